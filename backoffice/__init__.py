@@ -1,0 +1,1 @@
+"""Verification, replay, disputes, statements, reports and the console."""

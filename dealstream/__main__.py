@@ -1,0 +1,5 @@
+import sys
+
+from dealstream.main import main
+
+sys.exit(main())

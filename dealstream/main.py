@@ -1,0 +1,67 @@
+"""Finds the command and turns failures into exit statuses. Only that command is imported, to keep start-up short."""
+
+import argparse
+import os
+import signal
+import sys
+from importlib import import_module
+
+from schemas.errors import BadInput, CheckFailed
+
+COMMANDS = {
+    "demo": "generate a market and its clients, and deal them",
+    "run": "play tick and scenario files on their own clock",
+    "up": "run the whole pipeline live, until stopped",
+    "send": "send files to the input topics of a live pipeline",
+    "sql": "query the log and the results",
+    "verify": "replay the stored journal, and check the log and both hash chains",
+    "replay": "rebuild an account as of any moment, as it was or as it would have been",
+    "dispute": "open, decide and settle clients' claims",
+    "report": "print a back-office report",
+    "statement": "print clients' statements",
+    "console": "serve the dealing desk's read-only page",
+    "status": "show whether a live pipeline is keeping up",
+    "dead-letters": "show the inputs that could not be read",
+    "service": "run the sequencer, a dealer worker or the sink on its own",
+}
+
+_EPILOG = """examples:
+  dealstream demo
+  dealstream run --config broker.toml ticks.csv orders.jsonl --data store
+  dealstream sql "SELECT * FROM deals LIMIT 5" --data store
+
+exit status: 0 done, 1 a check failed, 2 unusable input or settings"""
+
+
+def main(argv: list[str] | None = None) -> int:
+    words = sys.argv[1:] if argv is None else argv
+    args = _parser(words[0] if words else "").parse_args(words)
+    try:
+        status: int = args.execute(args)
+        sys.stdout.flush()
+    except (BadInput, CheckFailed) as error:
+        print(f"dealstream: {error}", file=sys.stderr)
+        return 2 if isinstance(error, BadInput) else 1
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`; without this the flush at exit would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    return status
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    layout = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser(
+        "dealstream", description="The trade server of a forex and CFD broker.", epilog=_EPILOG, formatter_class=layout
+    )
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, formatter_class=layout)
+        if name == chosen:
+            module = import_module(f"dealstream.commands.{name.replace('-', '_')}")
+            command.description, command.epilog = module.__doc__, f"examples:\n{module.EXAMPLES}"
+            module.add_arguments(command)
+            command.set_defaults(execute=module.execute)
+    return parser

@@ -1,0 +1,58 @@
+"""Flags that several commands share. Each falls back to a DEALSTREAM_ variable of the environment."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import Any
+
+from schemas.errors import BadInput
+
+MAX_SHARDS = 1024
+
+
+def add_setting(parser: argparse.ArgumentParser, flag: str, help: str, **options: Any) -> None:
+    variable = "DEALSTREAM_" + flag.removeprefix("--").replace("-", "_").upper()
+    if value := os.environ.get(variable):
+        options.update(default=value, required=False)
+    parser.add_argument(flag, help=f"{help} [{variable}]", **options)
+
+
+def add_config(parser: argparse.ArgumentParser, required: bool = True) -> None:
+    add_setting(parser, "--config", "the broker's settings", metavar="broker.toml", type=Path, required=required)
+
+
+def add_shards(parser: argparse.ArgumentParser) -> None:
+    add_setting(parser, "--shards", "shards of a new deployment (default 1)", metavar="N", type=_shard_count)
+
+
+def add_kafka(parser: argparse.ArgumentParser, required: bool = False) -> None:
+    add_setting(
+        parser, "--kafka", "bootstrap servers, or `local` to start a broker", metavar="HOSTS", required=required
+    )
+    add_setting(parser, "--prefix", "what topic names start with (default dealstream)", default="dealstream")
+
+
+def add_store(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--data", metavar="DIR", type=Path, help="an embedded store's folder [DEALSTREAM_DATA]")
+    parser.add_argument("--clickhouse", metavar="URL", help="clickhouse://HOST:9000/DATABASE [DEALSTREAM_CLICKHOUSE]")
+
+
+def store_location(args: argparse.Namespace) -> tuple[Path | None, str | None]:
+    """The folder and the URL that were given. Either flag overrides both variables."""
+    if args.data or args.clickhouse:
+        return args.data, args.clickhouse
+    data = os.environ.get("DEALSTREAM_DATA")
+    return Path(data) if data else None, os.environ.get("DEALSTREAM_CLICKHOUSE") or None
+
+
+def required_store_location(args: argparse.Namespace) -> tuple[Path | None, str | None]:
+    data, clickhouse = store_location(args)
+    if data is None and clickhouse is None:
+        raise BadInput("say which store to read: --data DIR or --clickhouse URL")
+    return data, clickhouse
+
+
+def _shard_count(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= MAX_SHARDS:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to {MAX_SHARDS}")
+    return int(text)

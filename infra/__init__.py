@@ -1,0 +1,1 @@
+"""ClickHouse storage, and launchers for a local Kafka and ClickHouse."""

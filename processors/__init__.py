@@ -1,0 +1,1 @@
+"""The dealing rules. Pure: no clock, no randomness, no I/O."""

@@ -1,0 +1,1 @@
+"""Typed records, their Avro schemas, the codec and exact numbers."""

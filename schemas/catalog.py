@@ -1,0 +1,23 @@
+"""Every kind of message. Each has its own `.avsc` file, which `python -m schemas.export` writes."""
+
+from typing import get_args
+
+from schemas.inputs import AnyInput, Input
+from schemas.journal import Entry, Taken
+from schemas.log import LOG_RECORDS
+from schemas.snapshots import Snapshot
+from schemas.state import AccountPage, AccountState, CheckpointHead, CheckpointPart
+
+INPUTS: dict[str, type[Input]] = {kind.TYPE: kind for kind in get_args(AnyInput)}
+
+# By the folder under schemas/avro that holds their files.
+MESSAGES: dict[str, tuple[type, ...]] = {
+    **{
+        topic: tuple(kind for kind in INPUTS.values() if topic == kind.TOPIC)
+        for topic in ("quotes", "instructions", "operations")
+    },
+    "log": LOG_RECORDS,
+    "snapshots": (Snapshot,),
+    "journal": (Entry, Taken),
+    "checkpoints": (CheckpointPart, CheckpointHead, AccountPage, AccountState),
+}

@@ -1,0 +1,71 @@
+"""The two hash chains. Neither depends on how inputs were framed or on a message's header."""
+
+import struct
+from hashlib import sha256
+
+from schemas.codec import HEADER_BYTES, format_of
+from schemas.fast_writer import Write
+from schemas.fields import HASH_BYTES
+from schemas.journal import Batch, Deployment, Entry
+from schemas.log import LogRecord
+from schemas.reflect import per_class
+
+LOG_START = bytes(HASH_BYTES)
+
+_pack_quote = struct.Struct(">cqqqq").pack
+
+
+def journal_start(deployment: Deployment, shard: int) -> bytes:
+    """The head of an empty journal. It ties the chain to one shard of one deployment."""
+    return sha256(f"{deployment.id}/{shard}/{deployment.shards}".encode()).digest()
+
+
+def quote_hash(previous: bytes, time: int, own_time: int, symbol: str, bid_e9: int, ask_e9: int) -> bytes:
+    return sha256(previous + _pack_quote(b"Q", time, own_time, bid_e9, ask_e9) + symbol.encode()).digest()
+
+
+def entry_message(entry: Entry) -> bytes:
+    current = format_of(Entry)
+    return current.header + current.fast_body(entry)
+
+
+def entry_hash(previous: bytes, message: bytes) -> bytes:
+    return sha256(previous + b"E" + message[HEADER_BYTES:]).digest()
+
+
+def journal_hashes(head: bytes, batch: Batch) -> list[bytes]:
+    """The hash of each input, in order."""
+    hashes = []
+    for start, end, entry in batch.runs():
+        if start < end:
+            columns = (batch.times, batch.own_times, batch.symbols, batch.bids_e9, batch.asks_e9)
+            for time, own_time, symbol, bid_e9, ask_e9 in zip(*(column[start:end] for column in columns), strict=True):
+                head = quote_hash(head, time, own_time, symbol, bid_e9, ask_e9)
+                hashes.append(head)
+        if entry is not None:
+            head = entry_hash(head, entry_message(entry))
+            hashes.append(head)
+    return hashes
+
+
+def log_hash(previous: bytes, record_type: str, message: bytes) -> bytes:
+    """What the last bytes of a log message must be."""
+    return sha256(previous + record_type.encode() + message[HEADER_BYTES:-HASH_BYTES]).digest()
+
+
+@per_class
+def _log_format(kind: type[LogRecord]) -> tuple[bytes, bytes, Write]:
+    current = format_of(kind)
+    return current.header, kind.TYPE.encode(), current.fast_body
+
+
+def seal(head: bytes, records: list[LogRecord]) -> list[bytes]:
+    """Gives each record its hash, and returns their messages."""
+    messages = []
+    for record in records:
+        header, name, write = _log_format(type(record))
+        record.hash = b""
+        body = write(record)
+        record.hash = head = sha256(head + name + body).digest()
+        messages.append(header + body + head)
+    return messages

@@ -1,0 +1,172 @@
+"""A shard's state, as checkpoints hold it. Indexes and totals are rebuilt from it. A price of zero is unset."""
+
+from dataclasses import dataclass, field
+
+from schemas.fields import Hash, Keys, Lots, Money, Price, Rate, Ticket, Time
+from schemas.inputs import Configure, Level
+from schemas.journal import Deployment
+
+
+@dataclass(slots=True)
+class Position:
+    """An open position."""
+
+    ticket: Ticket  # Its ticket.
+    ref: str  # The id of the instruction that created it.
+    symbol: str  # The symbol.
+    sign: int  # 1 for a long, -1 for a short.
+    volume: Lots  # Lots held.
+    price: Price  # Open price.
+    margin_rate: Rate  # From margin currency to account currency, at its fill.
+    open_time: Time  # When it was opened.
+    sl: Price = 0  # Stop loss.
+    tp: Price = 0  # Take profit.
+    trailing: int = 0  # Trailing stop distance, in points.
+    comment: str | None = None  # The client's note.
+    swap: Money = 0  # Swap accrued and not yet booked.
+    closing: Lots = 0  # What depth left of a close, to be dealt on the following quotes.
+    closing_reason: str = ""  # The reason of that close.
+    stamp: int = field(default=0, init=False, compare=False)
+
+
+@dataclass(slots=True)
+class Order:
+    """A working order."""
+
+    ticket: Ticket  # Its ticket.
+    ref: str  # The id of the instruction that created it.
+    symbol: str  # The symbol.
+    sign: int  # 1 to buy, -1 to sell.
+    style: str  # market, limit, stop or stop_limit.
+    volume: Lots  # Lots ordered.
+    price: Price  # Its level, or the price asked for.
+    filling: str  # fok, ioc or return.
+    sl: Price = 0  # Stop loss.
+    tp: Price = 0  # Take profit.
+    trailing: int = 0  # Trailing stop distance, in points.
+    comment: str | None = None  # The client's note.
+    limit_price: Price = 0  # A stop-limit's limit level.
+    expires: Time = 0  # When it expires; zero for never.
+    filled: Lots = 0  # Lots filled so far.
+    at_market: bool = False  # Whether its rest takes every following quote.
+    stamp: int = field(default=0, init=False, compare=False)
+
+
+@dataclass(slots=True)
+class Offer:
+    """The offer that an account holds."""
+
+    id: str  # The id of the instruction that it answered.
+    symbol: str  # The symbol.
+    bid: Price  # The price for a sell.
+    ask: Price  # The price for a buy.
+    volume: Lots  # The most lots that it covers.
+    valid_until: Time  # Its last moment.
+
+
+@dataclass(slots=True)
+class DepthUsed:
+    """What an account has taken from one side of a quote."""
+
+    symbol: str  # The symbol.
+    sign: int  # 1 for the asks, -1 for the bids.
+    quote: int  # The quote, by its count among the symbol's accepted ones.
+    lots: Lots  # Lots taken.
+
+
+@dataclass(slots=True)
+class AccountState:
+    """An account."""
+
+    number: int  # The account number.
+    group: str  # Its group.
+    leverage: int  # Its own leverage; zero for the group's.
+    tier_exempt: bool  # Whether set_account gave it that leverage.
+    tier_leverage: int  # The tiers' leverage when exposure was last added; zero for none.
+    own_markup: int | None  # Its own markup in points; null for the group's.
+    blocked: bool  # Whether it is blocked.
+    archived: bool  # Whether it is archived.
+    swap_free: bool  # Whether it accrues no swap.
+    balance: Money  # The balance.
+    credit: Money  # The credit.
+    advance: Money  # What later deposits must repay.
+    tickets: int  # Tickets issued so far.
+    margin_called: bool  # Whether its margin call has been logged and still stands.
+    rolled_day: int  # The last day that it was rolled over for, as a proleptic Gregorian ordinal.
+    dealt_position: int  # The journal position of its last deal.
+    instruction_ids: dict[str, Time]  # Recent instruction ids, oldest first, with when they were used.
+    operation_ids: list[str]  # Every operation id, sorted.
+    request_times: list[Time]  # When its recent throttled requests were made.
+    depth_used: list[DepthUsed]  # Depth that it has taken.
+    offer: Offer | None  # The offer that it holds.
+    positions: list[Position]  # Its positions, by ticket.
+    orders: list[Order]  # Its orders, by ticket.
+
+
+@dataclass(slots=True)
+class AccountPage:
+    """Accounts in ascending order."""
+
+    accounts: list[AccountState]  # The accounts.
+
+
+@dataclass(slots=True)
+class MarketState:
+    """What the quote gate remembers of a symbol."""
+
+    symbol: str  # The symbol.
+    accepted: int  # Quotes accepted so far.
+    time: Time  # The server time of the last one.
+    own_time: Time  # Its own time.
+    bid: Price  # Its bid.
+    ask: Price  # Its ask.
+    last: Price  # Its last price.
+    bids: list[Level]  # Its depth for sellers.
+    asks: list[Level]  # Its depth for buyers.
+    open_until: Time  # The end of the session that has had its opening quote.
+    suspects: int  # Suspect quotes in a row.
+    suspect_direction: int  # Their direction.
+
+
+@dataclass(slots=True)
+class SettingsState:
+    """The settings in force, and the file that they are compared with."""
+
+    file: Configure | None  # The last broker.toml taken.
+    groups: dict[str, Keys]  # Each group's own keys, removed groups included.
+    symbols: dict[str, Keys]  # Each symbol's keys, removed symbols included.
+    rulebooks: dict[str, Keys]  # The rulebooks, removed ones included.
+    removed_groups: list[str]  # Groups that take no new account.
+
+
+@dataclass(slots=True)
+class CheckpointHead:
+    """Everything in a checkpoint but the accounts."""
+
+    deployment: Deployment  # Whose it is.
+    shard: int  # The shard.
+    rules_version: int  # The epoch in force.
+    position: int  # Inputs taken.
+    journal_hash: Hash  # The head of the journal's chain.
+    seq: int  # Records logged.
+    log_hash: Hash  # The head of the log's chain.
+    time: Time  # Server time.
+    cursor: dict[str, int]  # Where the reader of the journal stood; the rules never look at it.
+    settings: SettingsState  # The settings.
+    markets: list[MarketState]  # The symbols, by name.
+    page_hashes: list[Hash]  # SHA-256 of each page of accounts, before compression.
+    page_starts: list[int]  # The first account number of each page.
+
+
+@dataclass(slots=True)
+class CheckpointPart:
+    """A piece of a checkpoint, small enough for one Kafka message. Piece 0 of page 0 starts the head."""
+
+    shard: int  # The shard.
+    position: int  # The journal position that the checkpoint follows.
+    time: Time  # Server time there.
+    page: int  # 0 for the head; then the pages of accounts.
+    pages: int  # How many pages there are, the head included.
+    piece: int  # Its number within the page, from 0.
+    pieces: int  # How many pieces the page has.
+    data: bytes  # Joined and inflated (zlib), a page's pieces are one CheckpointHead or AccountPage message.

@@ -1,0 +1,1 @@
+"""How records move: file readers, the embedded runner, the sequencer, the dealers and the sink."""
