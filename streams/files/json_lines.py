@@ -1,0 +1,52 @@
+"""Reads a file of inputs, one JSON object a line."""
+
+import json
+from collections.abc import Iterator
+from datetime import tzinfo
+from typing import IO
+
+from schemas.errors import BadInput
+from schemas.inputs import AnyInput
+from schemas.journal import Entry
+from streams.files.json_records import to_input
+from streams.files.rows import Rows
+from streams.files.text import BadLine, blocks, numbered
+from streams.files.values import NumberText, by_lower_name
+
+_DECODER = json.JSONDecoder(
+    object_pairs_hook=by_lower_name, parse_float=NumberText, parse_int=NumberText, parse_constant=NumberText
+)
+
+
+def parse_line(line: str, zone: tzinfo) -> AnyInput:
+    """A well-formed input, or BadInput. `zone` applies to times without an offset."""
+    try:
+        line.encode()
+        values = _DECODER.decode(line)
+    except UnicodeEncodeError:
+        raise BadInput("is not UTF-8 or UTF-16 text; save the file as UTF-8") from None
+    except json.JSONDecodeError as error:
+        raise BadInput(f"is not one JSON object: {error.msg} (column {error.colno})") from None
+    except RecursionError:
+        raise BadInput("is nested too deeply") from None
+    if not isinstance(values, dict):
+        raise BadInput("is not a JSON object; each line must hold one, with no list around them")
+    return to_input(values, zone)
+
+
+def read_json_lines(text: IO[str], zone: tzinfo, live: bool) -> Iterator[Rows]:
+    """With `live`, a line needs no time, and is ordered as if it had that of the line before."""
+    time = 0
+    for first_line, block in blocks(text):
+        rows = Rows()
+        for number, line in numbered(first_line, block):
+            try:
+                record = parse_line(line, zone)
+            except BadInput as error:
+                raise BadLine(number, error) from None
+            if record.time is not None:
+                time = record.time
+            elif not live:
+                raise BadLine(number, "needs time")
+            rows.add(Entry(time, record))
+        yield rows
