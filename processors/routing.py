@@ -1,0 +1,25 @@
+"""Server time, and which shards take an input."""
+
+from schemas.inputs import AccountOperation, Input, Instruction
+from schemas.journal import Deployment
+
+
+class Router:
+    """Time is stamped before routing, so that it does not depend on which inputs a shard happens to see."""
+
+    def __init__(self, deployment: Deployment, time: int = 0) -> None:
+        self.deployment = deployment
+        self.time = time
+
+    def stamp(self, time: int) -> int:
+        """STEP-CLOCK: server time never goes back."""
+        if time > self.time:
+            self.time = time
+        return self.time
+
+
+def shards_of(deployment: Deployment, record: Input) -> range:
+    if isinstance(record, Instruction | AccountOperation):
+        shard = deployment.shard_of(record.account)
+        return range(shard, shard + 1)
+    return range(deployment.shards)
