@@ -2,6 +2,7 @@
 
 from typing import get_args
 
+from schemas.dead_letters import DeadLetter
 from schemas.inputs import AnyInput, Input
 from schemas.journal import Entry, Taken
 from schemas.log import LOG_RECORDS
@@ -18,6 +19,7 @@ MESSAGES: dict[str, tuple[type, ...]] = {
     },
     "log": LOG_RECORDS,
     "snapshots": (Snapshot,),
+    "dead-letters": (DeadLetter,),
     "journal": (Entry, Taken),
     "checkpoints": (CheckpointPart, CheckpointHead, AccountPage, AccountState),
 }

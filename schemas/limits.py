@@ -9,6 +9,7 @@ from schemas.numbers import MAX_FEED_PRICE, MAX_NUMBER
 from schemas.reflect import marker, members, per_class, stored_fields
 from schemas.times import MAX_TIME_US
 
+MAX_INPUT_BYTES = 2 << 20
 MAX_ACCOUNT = 9_000_000_000
 MAX_NAME_CHARS = 256
 MAX_TEXT_CHARS = 10_000
