@@ -1,0 +1,155 @@
+"""Creates and checks a deployment's topics, and reads their offsets."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from confluent_kafka import ConsumerGroupTopicPartitions, IsolationLevel, KafkaError, KafkaException, TopicPartition
+from confluent_kafka.admin import AdminClient, ConfigResource, OffsetSpec, ResourceType
+from confluent_kafka.cimpl import NewTopic
+
+from infra.local_kafka import replication
+from schemas.errors import BadInput
+from streams.kafka.topics import TOPICS
+
+CONNECT_SECONDS = 8
+REQUEST_SECONDS = 30
+
+_REFUSED_LOGIN = (KafkaError._AUTHENTICATION, KafkaError._SSL)
+
+
+class KafkaUnavailable(BadInput):
+    """No broker answered, or one refused the request."""
+
+
+class Admin:
+    """Topics and groups are given by their short names, without the prefix."""
+
+    def __init__(self, client_config: dict[str, Any], prefix: str) -> None:
+        self._prefix = prefix
+        self._address = client_config["bootstrap.servers"]
+        errors: dict[int, str] = {}
+        quiet = {"log_level": 0, "allow.auto.create.topics": False}
+        noting = {"error_cb": lambda error: errors.update({error.code(): error.str()})}
+        with self._asking("make a client"):
+            self.client = AdminClient(client_config | quiet | noting)
+        self.brokers = self._count_brokers(errors)
+
+    def partitions(self, name: str) -> int | None:
+        """None if there is no such topic."""
+        topic = self._named(name)
+        with self._asking(f"describe {topic}"):
+            found = self.client.list_topics(topic, timeout=REQUEST_SECONDS).topics[topic]
+            if found.error is not None and found.error.code() != KafkaError.UNKNOWN_TOPIC_OR_PART:
+                raise KafkaException(found.error)
+        return len(found.partitions) or None
+
+    def required_partitions(self, name: str) -> int:
+        if (count := self.partitions(name)) is None:
+            raise BadInput(
+                f"Kafka at {self._address} has no topic {self._named(name)}: "
+                "start the pipeline first (`dealstream up`), or give its --prefix"
+            )
+        return count
+
+    def create_topics(self, shards: int) -> None:
+        """Safe when several services do it at once. Nothing is created beside a topic that is refused."""
+        missing = [name for name in TOPICS if self.partitions(name) is None]
+        self._check([name for name in TOPICS if name not in missing], shards)
+        if missing:
+            self._create(missing, shards)
+            self._await_leaders(missing)
+            self._check(missing, shards)
+
+    def offsets(self, name: str, spec: OffsetSpec) -> dict[int, int]:
+        """By partition, as a `read_committed` reader sees them."""
+        asked = {TopicPartition(self._named(name), each): spec for each in range(self.required_partitions(name))}
+        with self._asking(f"list the offsets of {self._named(name)}"):
+            answers = self.client.list_offsets(
+                asked, isolation_level=IsolationLevel.READ_COMMITTED, request_timeout=REQUEST_SECONDS
+            )
+            return {place.partition: answer.result().offset for place, answer in answers.items()}
+
+    def committed(self, group: str, name: str) -> dict[int, int]:
+        """The group's offsets in a topic, for the partitions where it has one."""
+        places = [TopicPartition(self._named(name), each) for each in range(self.required_partitions(name))]
+        with self._asking(f"list the offsets of the group {self._named(group)}"):
+            asked = ConsumerGroupTopicPartitions(self._named(group), places)
+            (answer,) = self.client.list_consumer_group_offsets([asked], request_timeout=REQUEST_SECONDS).values()
+            return {place.partition: place.offset for place in answer.result().topic_partitions if place.offset >= 0}
+
+    def _named(self, name: str) -> str:
+        return f"{self._prefix}.{name}"
+
+    def _count_brokers(self, errors: dict[int, str]) -> int:
+        deadline = time.monotonic() + CONNECT_SECONDS
+        while time.monotonic() < deadline and not any(code in errors for code in _REFUSED_LOGIN):
+            try:
+                return len(self.client.list_topics(self._named("journal"), timeout=2).brokers)
+            except KafkaException:
+                self.client.poll(0.05)
+        telling = (*_REFUSED_LOGIN, KafkaError._RESOLVE, KafkaError._TRANSPORT)
+        cause = next((errors[code] for code in telling if code in errors), f"no answer in {CONNECT_SECONDS} s")
+        raise KafkaUnavailable(f"cannot reach Kafka at {self._address}: {cause}")
+
+    def _create(self, names: list[str], shards: int) -> None:
+        replicas, in_sync = replication(self.brokers)
+        durable = {"min.insync.replicas": str(in_sync)}
+        topics = [
+            NewTopic(self._named(name), spec.partition_count(shards), replicas, config=spec.settings() | durable)
+            for name, spec in TOPICS.items()
+            if name in names
+        ]
+        for topic, answer in self.client.create_topics(topics, request_timeout=REQUEST_SECONDS).items():
+            with self._asking(f"create {topic}", unless=KafkaError.TOPIC_ALREADY_EXISTS):
+                answer.result()
+
+    def _await_leaders(self, names: list[str]) -> None:
+        """The controller answers before the brokers have heard of a new topic."""
+        deadline = time.monotonic() + REQUEST_SECONDS
+        for name in names:
+            while True:
+                try:
+                    self.offsets(name, OffsetSpec.latest())
+                    break
+                except BadInput:
+                    if time.monotonic() > deadline:
+                        raise
+                    time.sleep(0.05)
+
+    def _check(self, names: list[str], shards: int) -> None:
+        for name in names:
+            topic, spec, found = self._named(name), TOPICS[name], self.partitions(name)
+            if spec.partitions == "shards" and found != shards:
+                raise BadInput(
+                    f"{topic} has {found} partitions, one for each shard, but {shards} shards were asked for. "
+                    "A deployment keeps its shard count: use that one, or another --prefix"
+                )
+            if spec.partitions == "one" and found != 1:
+                raise BadInput(f"{topic} has {found} partitions, but needs exactly one to keep its order")
+            self._check_settings(name)
+
+    def _check_settings(self, name: str) -> None:
+        topic, wanted = self._named(name), TOPICS[name].settings()
+        with self._asking(f"read the settings of {topic}"):
+            resource = ConfigResource(ResourceType.TOPIC, topic)
+            found = self.client.describe_configs([resource], request_timeout=REQUEST_SECONDS)[resource].result()
+        exact = ["cleanup.policy", "message.timestamp.type"] if TOPICS[name].is_input else ["cleanup.policy"]
+        wrong = [key for key in exact if found[key].value != wanted[key]]
+        if not TOPICS[name].is_input and int(found["max.message.bytes"].value) < int(wanted["max.message.bytes"]):
+            wrong.append("max.message.bytes")
+        if wrong:
+            key = wrong[0]
+            raise BadInput(
+                f"{topic} has {key}={found[key].value}, but needs {wanted[key]}: change it with kafka-configs"
+            )
+
+    @contextmanager
+    def _asking(self, what: str, unless: int | None = None) -> Iterator[None]:
+        try:
+            yield
+        except KafkaException as failure:
+            error = failure.args[0]
+            if error.code() != unless:
+                raise KafkaUnavailable(f"cannot {what} on Kafka at {self._address}: {error.str()}") from None
