@@ -3,6 +3,7 @@
 from typing import get_args
 
 from schemas.dead_letters import DeadLetter
+from schemas.frames import Frame
 from schemas.inputs import AnyInput, Input
 from schemas.journal import Entry, Taken
 from schemas.log import LOG_RECORDS
@@ -20,6 +21,6 @@ MESSAGES: dict[str, tuple[type, ...]] = {
     "log": LOG_RECORDS,
     "snapshots": (Snapshot,),
     "dead-letters": (DeadLetter,),
-    "journal": (Entry, Taken),
+    "journal": (Entry, Taken, Frame),
     "checkpoints": (CheckpointPart, CheckpointHead, AccountPage, AccountState),
 }
