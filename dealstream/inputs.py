@@ -2,6 +2,7 @@
 
 import argparse
 from datetime import UTC
+from typing import TypeVar
 
 from dealstream.options import add_setting
 from schemas.errors import BadInput
@@ -10,6 +11,8 @@ from schemas.numbers import MAX_DIGITS
 from schemas.times import parse_zone
 from streams.files.playlist import Playlist
 from streams.files.tick_options import TickHints, parse_tick_zone
+
+T = TypeVar("T")
 
 
 def add_inputs(parser: argparse.ArgumentParser) -> None:
@@ -26,17 +29,17 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
     add_setting(
         parser, "--tick-columns", "the columns of tick files without a header, such as time,ask,bid", metavar="NAMES"
     )
+    add_setting(parser, "--tick-decimal", "the decimal mark in tick files: point or comma", metavar="MARK")
     add_setting(parser, "--tick-digits", "the decimals of the prices in .bi5 files", metavar="N", type=int)
 
 
 def playlist(args: argparse.Namespace, configure: Configure | None, live: bool = False) -> Playlist:
     """Without settings, server time is taken to be UTC. With `live`, a JSON line needs no time."""
-    if args.tick_dates not in (None, "dmy", "mdy"):
-        raise BadInput(f"--tick-dates is dmy or mdy, not {args.tick_dates!r}")
     if not 0 <= (args.tick_digits or 0) <= MAX_DIGITS:
         raise BadInput(f"--tick-digits is from 0 to {MAX_DIGITS}")
     hints = TickHints(
-        day_first=None if args.tick_dates is None else args.tick_dates == "dmy",
+        day_first=_choice("--tick-dates", args.tick_dates, {"dmy": True, "mdy": False}),
+        decimal_mark=_choice("--tick-decimal", args.tick_decimal, {"point": ".", "comma": ","}),
         columns=tuple(args.tick_columns.split(",")) if args.tick_columns else None,
         digits=args.tick_digits,
     )
@@ -48,3 +51,10 @@ def playlist(args: argparse.Namespace, configure: Configure | None, live: bool =
         live=live,
         hints=hints,
     )
+
+
+def _choice(flag: str, word: str | None, meanings: dict[str, T]) -> T | None:
+    """Checked here because argparse does not check a value that comes from the environment."""
+    if word is not None and word.lower() not in meanings:
+        raise BadInput(f"{flag} is {' or '.join(meanings)}, not {word!r}")
+    return None if word is None else meanings[word.lower()]

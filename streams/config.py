@@ -10,7 +10,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-from processors.setting_keys import check_group_keys
+from processors.setting_keys import RULEBOOK_KEYS, read_keys
 from processors.settings import Settings
 from schemas.errors import BadInput
 from schemas.fields import Keys
@@ -23,7 +23,7 @@ MAX_FILE_BYTES = 8 << 20
 MAX_KEY_PARTS = 32
 BASE_RULEBOOK = "dealing-desk"
 
-_TOP_KEYS = ("timezone", "groups", "symbols")
+_TOP_KEYS = dict.fromkeys(("timezone", "groups", "symbols"))
 _DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}""")
 
 
@@ -90,7 +90,7 @@ class _Shelf:
             parent = keys.pop("extends", BASE_RULEBOOK)
             if not isinstance(parent, str):
                 raise BadInput("extends: must name one rulebook")
-            check_group_keys(keys)
+            read_keys(keys, RULEBOOK_KEYS)
             self._keys[name], self._paths[name] = keys, path
             keys["extends"] = self.find(parent, path.parent)
         return name

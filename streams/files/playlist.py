@@ -4,12 +4,14 @@ from collections.abc import Callable, Collection, Iterator
 from datetime import tzinfo
 
 from schemas.journal import Batch
+from streams.files.bi5 import read_bi5
 from streams.files.json_lines import read_json_lines
 from streams.files.rows import Rows
 from streams.files.sources import JSON_SUFFIXES, Source, files_of, reading, sources
 from streams.files.spool import Spool
 from streams.files.text import blocks, numbered
 from streams.files.tick_options import TickHints, TickOptions
+from streams.files.ticks import read_ticks
 
 
 class Playlist:
@@ -66,8 +68,13 @@ class Playlist:
         return self._spool
 
     def _read(self, source: Source) -> Iterator[Rows]:
-        with source.text() as text:
-            yield from read_json_lines(text, self._options.server_zone, self._live)
+        if source.path.suffix.lower() == ".bi5":
+            yield from read_bi5(source, self._options)
+        elif _is_json(source):
+            with source.text() as text:
+                yield from read_json_lines(text, self._options.server_zone, self._live)
+        else:
+            yield from read_ticks(source, self._options)
 
 
 def _is_json(source: Source) -> bool:

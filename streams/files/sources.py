@@ -89,7 +89,7 @@ def sources(path: Path, symbol: str | None) -> Iterator[Source]:
 @contextmanager
 def _rereadable(path: Path) -> Iterator[Opener]:
     if str(path) != "-" and path.is_file():
-        yield partial(path.open, "rb")
+        yield lambda: path.open("rb")
         return
     with (
         tempfile.NamedTemporaryFile(prefix="dealstream-") as copy,
@@ -97,7 +97,7 @@ def _rereadable(path: Path) -> Iterator[Opener]:
     ):
         shutil.copyfileobj(pipe, copy)
         copy.flush()
-        yield partial(Path(copy.name).open, "rb")
+        yield lambda: Path(copy.name).open("rb")
 
 
 @contextmanager

@@ -16,6 +16,7 @@ class TickHints:
 
     day_first: bool | None = None  # Whether 01/02/2024 is in February.
     columns: tuple[str, ...] | None = None  # The header that a file lacks.
+    decimal_mark: str | None = None  # Whether 1,234 has decimals (a comma) or thousands (a point).
     digits: int | None = None  # The decimals of the integer prices in a .bi5 file.
 
 

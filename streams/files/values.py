@@ -1,12 +1,12 @@
 """What JSON and TOML have in common: exact numbers, names in any letter case, and settings as canonical text."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import date, datetime, time
-from difflib import get_close_matches
 from typing import Any
 
+from processors.setting_keys import nearest
 from schemas.errors import BadInput
 from schemas.fields import Keys
 from schemas.numbers import MAX_NUMBER, number_text, parse_number
@@ -20,9 +20,8 @@ class NumberText(str):
     """A JSON or TOML number as it was written, so that it never passes through a float."""
 
 
-def unknown(what: str, name: str, known: Collection[str]) -> BadInput:
-    nearest = get_close_matches(name[:64].lower(), known, n=1, cutoff=0)
-    return BadInput(f"unknown {what} {name[:64]!r}" + (f"; the nearest known one is {nearest[0]!r}" if nearest else ""))
+def unknown(what: str, name: str, known: Mapping[str, Any]) -> BadInput:
+    return BadInput(f"unknown {what} {name[:64]!r}{nearest(name, known)}")
 
 
 def by_lower_name(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
