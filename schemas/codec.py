@@ -91,9 +91,14 @@ def encode(record: object) -> bytes:
 
 def decode(data: bytes) -> Any:
     """The typed record in a message. Raises BadInput, with the cause, for any other bytes."""
+    return format_in(data).read(data)
+
+
+def format_in(data: bytes) -> Format:
+    """The version that a message's header names."""
     found = known_formats().get(data[:HEADER_BYTES])
     if found is not None:
-        return found.read(data)
+        return found
     if data[:2] == MARKER and len(data) >= HEADER_BYTES:
         raise BadInput(f"unknown schema: no .avsc file has the fingerprint {data[2:HEADER_BYTES].hex()}")
     raise BadInput(f"not Avro single-object encoding: it starts with {data[:HEADER_BYTES].hex() or 'nothing'}")

@@ -3,24 +3,21 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
 from confluent_kafka import ConsumerGroupTopicPartitions, IsolationLevel, KafkaError, KafkaException, TopicPartition
-from confluent_kafka.admin import AdminClient, ConfigResource, OffsetSpec, ResourceType
+from confluent_kafka.admin import AdminClient, ConfigResource, OffsetSpec, ResourceType  # type: ignore[attr-defined]
 from confluent_kafka.cimpl import NewTopic
 
 from infra.local_kafka import replication
 from schemas.errors import BadInput
+from streams.kafka.errors import KafkaUnavailable
 from streams.kafka.topics import TOPICS
 
 CONNECT_SECONDS = 8
 REQUEST_SECONDS = 30
 
 _REFUSED_LOGIN = (KafkaError._AUTHENTICATION, KafkaError._SSL)
-
-
-class KafkaUnavailable(BadInput):
-    """No broker answered, or one refused the request."""
 
 
 class Admin:
@@ -30,10 +27,9 @@ class Admin:
         self._prefix = prefix
         self._address = client_config["bootstrap.servers"]
         errors: dict[int, str] = {}
-        quiet = {"log_level": 0, "allow.auto.create.topics": False}
-        noting = {"error_cb": lambda error: errors.update({error.code(): error.str()})}
+        own: dict[str, Any] = {"log_level": 0, "error_cb": lambda error: errors.update({error.code(): error.str()})}
         with self._asking("make a client"):
-            self.client = AdminClient(client_config | quiet | noting)
+            self.client = AdminClient(client_config | own)
         self.brokers = self._count_brokers(errors)
 
     def partitions(self, name: str) -> int | None:
@@ -62,8 +58,9 @@ class Admin:
             self._await_leaders(missing)
             self._check(missing, shards)
 
-    def offsets(self, name: str, spec: OffsetSpec) -> dict[int, int]:
+    def offsets(self, name: str, which: Literal["earliest", "latest"]) -> dict[int, int]:
         """By partition, as a `read_committed` reader sees them."""
+        spec = getattr(OffsetSpec, which)()
         asked = {TopicPartition(self._named(name), each): spec for each in range(self.required_partitions(name))}
         with self._asking(f"list the offsets of {self._named(name)}"):
             answers = self.client.list_offsets(
@@ -111,7 +108,7 @@ class Admin:
         for name in names:
             while True:
                 try:
-                    self.offsets(name, OffsetSpec.latest())
+                    self.offsets(name, "latest")
                     break
                 except BadInput:
                     if time.monotonic() > deadline:

@@ -42,6 +42,7 @@ class Cluster:
             "bootstrap.servers": self.bootstrap,
             "client.id": self.prefix,
             "message.max.bytes": MAX_MESSAGE_BYTES,
+            "allow.auto.create.topics": False,  # a broker's defaults would give a topic the wrong shape
             "socket.nagle.disable": True,
             "socket.keepalive.enable": True,
             "reconnect.backoff.max.ms": 1000,

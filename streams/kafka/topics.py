@@ -44,5 +44,5 @@ TOPICS = {
     "log": Topic("shards", 30),
     "checkpoints": Topic("shards", FOR_GOOD),  # a shard needs its last one however old it is
     "snapshots": Topic("shards", 7),
-    "dead-letters": Topic("any", 30),
+    "dead-letters": Topic("one", 30),
 }
