@@ -1,0 +1,134 @@
+"""A real ClickHouse server on loopback, for tests and fault runs. The installed one may be of any age from 18.16."""
+
+import os
+import shutil
+import socket
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from hashlib import sha256
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from xml.sax.saxutils import escape
+
+from schemas.errors import BadInput
+
+START_TIMEOUT_S = 60
+STOP_TIMEOUT_S = 20
+
+# Current servers still take the old root element.
+_CONFIG = """<yandex>
+  <logger><level>warning</level><console>1</console></logger>
+  <listen_host>127.0.0.1</listen_host>
+  <tcp_port>{port}</tcp_port>
+  <path>{folder}/data/</path>
+  <tmp_path>{folder}/tmp/</tmp_path>
+  <users_config>{folder}/users.xml</users_config>
+  <default_profile>default</default_profile>
+  <mark_cache_size>5368709120</mark_cache_size>
+  {tls}
+</yandex>"""
+_TLS = """<tcp_port_secure>{port}</tcp_port_secure>
+  <openSSL><server>
+    <certificateFile>{certificate}</certificateFile>
+    <privateKeyFile>{key}</privateKeyFile>
+    <verificationMode>none</verificationMode>
+  </server></openSSL>"""
+_USERS = """<yandex>
+  <profiles><default/></profiles>
+  <quotas><default/></quotas>
+  <users><default>
+    <password_sha256_hex>{password_hash}</password_sha256_hex>
+    <networks><ip>127.0.0.1</ip></networks>
+    <profile>default</profile>
+    <quota>default</quota>
+  </default></users>
+</yandex>"""
+
+
+class LocalClickHouse:
+    """Keeps its port and folder, so it can be stopped or killed and started again. `tls` is (certificate, key)."""
+
+    def __init__(self, folder: Path, password: str = "", tls: tuple[Path, Path] | None = None) -> None:
+        self.folder = folder.resolve()
+        self.port, self.tls_port = _free_ports()
+        self._process: subprocess.Popen[bytes] | None = None
+        self.folder.mkdir(parents=True, exist_ok=True)
+        secure = tls and _TLS.format(port=self.tls_port, certificate=escape(str(tls[0])), key=escape(str(tls[1])))
+        config = _CONFIG.format(port=self.port, folder=escape(str(self.folder)), tls=secure or "")
+        (self.folder / "config.xml").write_text(config)
+        (self.folder / "users.xml").write_text(_USERS.format(password_hash=sha256(password.encode()).hexdigest()))
+
+    def url(self, database: str = "dealstream") -> str:
+        return f"clickhouse://127.0.0.1:{self.port}/{database}"
+
+    def start(self) -> None:
+        """Returns once the server takes connections."""
+        output = self.folder / "server.log"
+        with output.open("ab") as log:
+            self._process = subprocess.Popen(
+                [*_server_command(), f"--config-file={self.folder / 'config.xml'}"],
+                cwd=self.folder,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=os.environ | {"CLICKHOUSE_WATCHDOG_ENABLE": "0"},  # or a kill would hit only the watchdog
+            )
+        deadline = time.monotonic() + START_TIMEOUT_S
+        while not self._listening():
+            if self._process.poll() is not None or time.monotonic() > deadline:
+                self.kill()
+                raise BadInput(f"ClickHouse did not start:\n{output.read_text(errors='replace')[-2000:]}")
+            time.sleep(0.05)
+
+    def stop(self) -> None:
+        if self._process is not None:
+            self._process.terminate()
+            try:
+                self._process.wait(STOP_TIMEOUT_S)
+            finally:
+                self.kill()
+
+    def kill(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.wait()
+            self._process = None
+
+    def _listening(self) -> bool:
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+@contextmanager
+def local_clickhouse(
+    folder: Path | None = None, password: str = "", tls: tuple[Path, Path] | None = None
+) -> Iterator[LocalClickHouse]:
+    """A started server. Without a folder its data is thrown away at the end."""
+    with TemporaryDirectory(prefix="dealstream-clickhouse-") as scratch:
+        server = LocalClickHouse(folder or Path(scratch), password, tls)
+        try:
+            server.start()
+            yield server
+        finally:
+            if folder is None:
+                server.kill()
+            server.stop()
+
+
+def _server_command() -> list[str]:
+    path = os.pathsep.join((os.environ.get("PATH", ""), "/usr/sbin"))
+    if found := shutil.which("clickhouse-server", path=path):
+        return [found]
+    if found := shutil.which("clickhouse", path=path):
+        return [found, "server"]
+    raise BadInput(
+        "no ClickHouse server is installed: run `apt-get install clickhouse-server` or put the `clickhouse` binary "
+        "on PATH; the tests also take the address of a running one in DEALSTREAM_TEST_CLICKHOUSE"
+    )
+
+
+def _free_ports() -> tuple[int, int]:
+    with socket.create_server(("127.0.0.1", 0)) as first, socket.create_server(("127.0.0.1", 0)) as second:
+        return first.getsockname()[1], second.getsockname()[1]

@@ -1,0 +1,201 @@
+"""Reads a store: its deployment, each shard's history, and anyone's queries."""
+
+import re
+import threading
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from infra.engine import Engine, Page, QueryFailed, with_params
+from infra.store_rows import CHECKPOINT_COLUMNS, JOURNAL_TYPES, STRETCH_RECORDS
+from schemas.chains import LOG_START, journal_start
+from schemas.codec import decode_as
+from schemas.errors import BadInput, CheckFailed
+from schemas.journal import Batch, Deployment, Entry, Taken
+from schemas.state import CheckpointPart
+
+JOURNAL_PAGE_INPUTS = 32_768
+LOG_PAGE_RECORDS = 16_384
+
+Row = tuple[Any, ...]
+
+_FORMAT_CLAUSE = re.compile(r"\sFORMAT\s+(?!(?:ASC|DESC|FROM)\b)\w+(\s+SETTINGS\s[^;]*)?[\s;]*$", re.IGNORECASE)
+
+
+class Binding(NamedTuple):
+    """Whose a store is. Each writer that binds or finishes it adds a revision."""
+
+    deployment: Deployment
+    revision: int
+    writer: str  # its role, a dash and a random token
+    finished: bool  # every shard's journal and log end at a checkpoint, and nobody has begun to add to them
+
+
+class StoredCheckpoint(NamedTuple):
+    position: int
+    time: int
+
+
+class Heads(NamedTuple):
+    """The ends of a shard's stored journal and log. While a pipeline writes, either may be ahead."""
+
+    position: int
+    journal_hash: bytes
+    time: int
+    seq: int
+    log_hash: bytes
+
+
+@dataclass(slots=True)
+class Result:
+    names: list[str]
+    types: list[str]
+    rows: list[Row]
+
+    def dicts(self) -> list[dict[str, Any]]:
+        return [dict(zip(self.names, row, strict=True)) for row in self.rows]
+
+
+class StoreReader:
+    """Threads may share it; they take turns. Any method may raise StoreUnavailable, and can then be called again."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._turn = threading.RLock()
+        self.place = engine.place
+
+    def query(self, sql: str, params: Mapping[str, Any] | None = None) -> Result:
+        """Runs one read-only statement, with each `%(name)s` replaced by that parameter, quoted.
+
+        Decimals come as Decimal, and a String as str, or as bytes if it is not UTF-8. A view's time is an aware
+        datetime, or on an old server its ISO 8601 text.
+        """
+        pages = list(self.stream(sql, params))
+        names, types = (pages[0].names, pages[0].types) if pages else ([], [])
+        return Result(names, types, [row for page in pages for row in page.rows()])
+
+    def stream(self, sql: str, params: Mapping[str, Any] | None = None) -> Generator[Page, None, None]:
+        """`query` in constant memory. The store takes no other call until the pages end or are closed."""
+        if _FORMAT_CLAUSE.search(sql):
+            raise QueryFailed("leave the FORMAT clause out of the query; --format chooses one")
+        with self._turn:
+            yield from self._engine.stream(with_params(sql, params))
+
+    def fetch(self, sql: str) -> list[Row]:
+        """For the project's own queries of the base tables. Every String comes as bytes."""
+        with self._turn:
+            return self._engine.fetch(sql)
+
+    def binding(self) -> Binding | None:
+        sql = "SELECT id, shards, revision, writer, finished FROM deployment ORDER BY revision DESC, writer LIMIT 1"
+        for name, shards, revision, writer, finished in self.fetch(sql):
+            return Binding(Deployment(name.decode(), shards), revision, writer.decode(), bool(finished))
+        return None
+
+    def deployment(self) -> Deployment | None:
+        binding = self.binding()
+        return binding.deployment if binding else None
+
+    def required_deployment(self) -> Deployment:
+        deployment = self.deployment()
+        if deployment is None:
+            raise BadInput(f"the store at {self.place} holds no run")
+        return deployment
+
+    def checkpoints(self, shard: int) -> list[StoredCheckpoint]:
+        """The complete ones, newest first."""
+        rows = self.fetch(f"""
+            SELECT position, max(page_time) FROM (
+                SELECT position, page, max(time_us) AS page_time, max(pages) AS all_pages FROM checkpoint_parts
+                WHERE shard = {shard} GROUP BY position, page HAVING uniqExact(piece) >= max(pieces)
+            ) GROUP BY position HAVING count() >= max(all_pages) ORDER BY position DESC""")
+        return [StoredCheckpoint(*row) for row in rows]
+
+    def read_checkpoint(self, shard: int, position: int, head_only: bool = False) -> list[CheckpointPart]:
+        names = ", ".join(column.name for column in CHECKPOINT_COLUMNS)
+        where = f"shard = {shard} AND position = {position}" + (" AND page = 0" if head_only else "")
+        rows = self.fetch(f"SELECT {names} FROM checkpoint_parts FINAL WHERE {where} ORDER BY page, piece")
+        return [CheckpointPart(*row) for row in rows]
+
+    def heads(self, shard: int) -> Heads:
+        position, seq = self.last("journal_rows", "position", shard), self.last("log_rows", "seq", shard)
+        time, journal_hash = self._journal_link(shard, position)
+        log_hash = self.log_rows("log_rows", ["hash"], shard, seq, seq)[0][0] if seq else LOG_START
+        return Heads(position, journal_hash, time, seq, log_hash)
+
+    def last(self, table: str, key: str, shard: int) -> int:
+        """The highest position or seq that a table has for a shard; zero if it has none."""
+        rows = self.fetch(f"SELECT max({key}) FROM {table} WHERE shard = {shard}")
+        return int(rows[0][0]) if rows else 0
+
+    def read_journal(self, shard: int, after_position: int = 0, last_position: int | None = None) -> Iterator[Taken]:
+        """The stored inputs up to `last_position` or the end. Raises CheckFailed at a gap; hashes are not checked."""
+        end = self.last("journal_rows", "position", shard)
+        end = end if last_position is None else min(end, last_position)
+        if after_position >= end:
+            return
+        _, head = self._journal_link(shard, after_position)
+        for first, last in spans(after_position + 1, end, JOURNAL_PAGE_INPUTS):
+            rows = _gapless(self.journal_rows(shard, first, last), first, last, f"shard {shard}: journal position")
+            yield Taken(shard, first, head, journal_batch(rows), b"".join([row[-1] for row in rows]))
+            head = rows[-1][-1]
+
+    def read_log(self, shard: int, after_seq: int = 0, last_seq: int | None = None) -> Iterator[bytes]:
+        """The records' Avro messages, up to `last_seq` or the end. Raises CheckFailed at a gap."""
+        end = self.last("log_rows", "seq", shard)
+        for first, last in spans(after_seq + 1, end if last_seq is None else min(end, last_seq), LOG_PAGE_RECORDS):
+            rows = self.log_rows("log_rows", ["seq", "avro"], shard, first, last)
+            yield from (message for _, message in _gapless(rows, first, last, f"shard {shard}: log seq"))
+
+    def read_account_log(self, account: int, from_time: int = 0, to_time: int = 2**62) -> list[bytes]:
+        """The Avro messages of one account's records, in order, from `from_time` up to and including `to_time`."""
+        where = f"ifNull(account, 0) = {account} AND time_us >= {from_time} AND time_us <= {to_time}"
+        rows = self.fetch(f"SELECT seq, avro FROM log_rows WHERE {where} ORDER BY seq")
+        return list(dict(rows).values())
+
+    def journal_rows(self, shard: int, first: int, last: int) -> list[Row]:
+        """Every column but the shard, as stored: with gaps and repeats, if there are any."""
+        names = ", ".join(list(JOURNAL_TYPES)[1:])
+        where = f"shard = {shard} AND position >= {first} AND position <= {last}"
+        return self.fetch(f"SELECT {names} FROM journal_rows WHERE {where} ORDER BY position")
+
+    def log_rows(self, table: str, names: Sequence[str], shard: int, first: int, last: int) -> list[Row]:
+        """Columns of the log or of a result table, as stored: with gaps and repeats, if there are any."""
+        stretch = f"intDiv(seq, {STRETCH_RECORDS})"
+        return self.fetch(f"""
+            SELECT {", ".join(f"`{name}`" for name in names)} FROM {table}
+            WHERE shard = {shard} AND seq >= {first} AND seq <= {last}
+              AND {stretch} >= {first // STRETCH_RECORDS} AND {stretch} <= {last // STRETCH_RECORDS}
+            ORDER BY seq""")
+
+    def _journal_link(self, shard: int, position: int) -> tuple[int, bytes]:
+        """The server time and the chain's head at a position."""
+        if not position:
+            deployment = self.deployment()
+            return 0, journal_start(deployment, shard) if deployment else b""
+        (row,) = _gapless(self.journal_rows(shard, position, position), position, position, f"shard {shard}: position")
+        return row[1], row[-1]
+
+
+def spans(first: int, last: int, size: int) -> Iterator[tuple[int, int]]:
+    """The first and last number of each page."""
+    return ((start, min(start + size - 1, last)) for start in range(first, last + 1, size))
+
+
+def journal_batch(rows: Sequence[Row]) -> Batch:
+    """The inputs of consecutive `journal_rows`."""
+    slots = [slot for slot, row in enumerate(rows) if row[-2]]
+    quotes = [row for row in rows if not row[-2]]
+    columns = [list(column) for column in zip(*quotes, strict=True)] or [[] for _ in JOURNAL_TYPES]
+    _, times, own_times, _, _, _, symbols, bids_e9, asks_e9, *_ = columns
+    names = {symbol: symbol.decode(errors="replace") for symbol in set(symbols)}
+    entries = [decode_as(Entry, rows[slot][-2]) for slot in slots]
+    return Batch(times, own_times, list(map(names.__getitem__, symbols)), bids_e9, asks_e9, entries, slots)
+
+
+def _gapless(rows: list[Row], first: int, last: int, key_name: str) -> list[Row]:
+    by_key = {row[0]: row for row in rows}
+    if len(by_key) <= last - first:
+        missing = next(key for key in range(first, last + 1) if key not in by_key)
+        raise CheckFailed(f"{key_name} {missing} is missing from the store")
+    return list(by_key.values())
