@@ -16,7 +16,7 @@ from schemas.errors import BadInput
 from schemas.fields import Keys
 from schemas.inputs import Configure
 from schemas.limits import check_input
-from streams.files.text import decoded
+from streams.files.text import decoded, shortened
 from streams.files.values import NumberText, by_lower_name, setting_keys, unknown
 
 MAX_FILE_BYTES = 8 << 20
@@ -147,4 +147,4 @@ def _inside(place: object) -> Iterator[None]:
     try:
         yield
     except BadInput as error:
-        raise BadInput(f"{place}: {error}") from None
+        raise BadInput(f"{place}: {shortened(error)}") from None

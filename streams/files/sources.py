@@ -97,7 +97,8 @@ def _rereadable(path: Path) -> Iterator[Opener]:
     ):
         shutil.copyfileobj(pipe, copy)
         copy.flush()
-        yield lambda: Path(copy.name).open("rb")
+        path = Path(copy.name)
+        yield lambda: path.open("rb")
 
 
 @contextmanager

@@ -22,8 +22,14 @@ class BadLine(BadInput):
     """A fault on one line. Whoever knows the file's name adds it."""
 
     def __init__(self, line: int, cause: object) -> None:
-        super().__init__(f"line {line}: {cause}")
-        self.line, self.cause = line, cause
+        self.line, self.cause = line, shortened(cause)
+        super().__init__(f"line {line}: {self.cause}")
+
+
+def shortened(cause: object) -> str:
+    """A message that quotes a file may quote a great deal of it."""
+    text = str(cause)
+    return text if len(text) <= 1000 else f"{text[:700]} ... {text[-200:]}"
 
 
 def decoded(stream: IO[bytes]) -> io.TextIOWrapper:
