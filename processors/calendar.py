@@ -68,7 +68,7 @@ class Calendar:
     def next_day_end(self, after_us: int) -> int:
         """When the last session of a day next ends."""
         for session, following in pairwise(self._sessions(after_us)):
-            day = local_day(session.start if session.daily else min(session.end - 1, following.start), self.zone)
+            day = local_day(session.start if session.daily else session.end - 1, self.zone)
             if local_day(following.start, self.zone) > day:
                 return session.end
         return NEVER_US

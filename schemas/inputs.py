@@ -11,9 +11,7 @@ class Input:
     TYPE: ClassVar[str]
     TOPIC: ClassVar[str]
 
-    time: Time | None = (
-        None  # When the sender says it happened. Live, only a quote's is kept, and none moves the clock.
-    )
+    time: Time | None = None  # When the sender says it happened. Live, it never moves the server's clock.
 
 
 @dataclass(slots=True)

@@ -74,31 +74,36 @@ class DepthUsed:
     lots: Lots  # Lots taken.
 
 
-@dataclass(slots=True)
-class AccountState:
-    """An account."""
+@dataclass(slots=True, kw_only=True)
+class AccountFields:
+    """What an account holds in the same form in memory and in a checkpoint."""
 
     number: int  # The account number.
+    own_leverage: int | None = None  # Its own leverage; null for the group's.
+    tier_exempt: bool = False  # Whether set_account gave it that leverage.
+    tier_leverage: int | None = None  # The tiers' leverage when exposure was last added.
+    own_markup: int | None = None  # Its own markup in points; null for the group's.
+    blocked: bool = False  # Whether it is blocked.
+    archived: bool = False  # Whether it is archived.
+    swap_free: bool = False  # Whether it accrues no swap.
+    balance: Money = 0  # The balance.
+    credit: Money = 0  # The credit.
+    advance: Money = 0  # What later deposits must repay.
+    tickets: int = 0  # Tickets issued so far.
+    margin_called: bool = False  # Whether its margin call has been logged and still stands.
+    rolled_day: int = 0  # The last day that it was rolled over for, as a proleptic Gregorian ordinal.
+    instruction_ids: dict[str, Time] = field(default_factory=dict)  # Recent instruction ids, and when each was used.
+    operation_ids: dict[str, Time] = field(default_factory=dict)  # Every operation id, and when it was used.
+    request_times: list[Time] = field(default_factory=list)  # When it made the requests that count for throttling.
+    depth_used: list[DepthUsed] = field(default_factory=list)  # Depth that it has taken.
+    offer: Offer | None = None  # The offer that it holds.
+
+
+@dataclass(slots=True, kw_only=True)
+class AccountState(AccountFields):
+    """An account."""
+
     group: str  # Its group.
-    leverage: int  # Its own leverage; zero for the group's.
-    tier_exempt: bool  # Whether set_account gave it that leverage.
-    tier_leverage: int  # The tiers' leverage when exposure was last added; zero for none.
-    own_markup: int | None  # Its own markup in points; null for the group's.
-    blocked: bool  # Whether it is blocked.
-    archived: bool  # Whether it is archived.
-    swap_free: bool  # Whether it accrues no swap.
-    balance: Money  # The balance.
-    credit: Money  # The credit.
-    advance: Money  # What later deposits must repay.
-    tickets: int  # Tickets issued so far.
-    margin_called: bool  # Whether its margin call has been logged and still stands.
-    rolled_day: int  # The last day that it was rolled over for, as a proleptic Gregorian ordinal.
-    dealt_position: int  # The journal position of its last deal.
-    instruction_ids: dict[str, Time]  # Recent instruction ids, oldest first, with when they were used.
-    operation_ids: list[str]  # Every operation id, sorted.
-    request_times: list[Time]  # When its recent throttled requests were made.
-    depth_used: list[DepthUsed]  # Depth that it has taken.
-    offer: Offer | None  # The offer that it holds.
     positions: list[Position]  # Its positions, by ticket.
     orders: list[Order]  # Its orders, by ticket.
 
@@ -110,22 +115,22 @@ class AccountPage:
     accounts: list[AccountState]  # The accounts.
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, kw_only=True)
 class MarketState:
     """What the quote gate remembers of a symbol."""
 
     symbol: str  # The symbol.
-    accepted: int  # Quotes accepted so far.
-    time: Time  # The server time of the last one.
-    own_time: Time  # Its own time.
-    bid: Price  # Its bid.
-    ask: Price  # Its ask.
-    last: Price  # Its last price.
-    bids: list[Level]  # Its depth for sellers.
-    asks: list[Level]  # Its depth for buyers.
-    open_until: Time  # The end of the session that has had its opening quote.
-    suspects: int  # Suspect quotes in a row.
-    suspect_direction: int  # Their direction.
+    accepted: int = 0  # Quotes accepted so far.
+    time: Time = 0  # The server time of the last one.
+    own_time: Time = 0  # Its own time.
+    bid: Price = 0  # Its bid.
+    ask: Price = 0  # Its ask.
+    last: Price = 0  # Its last price.
+    bids: list[Level] = field(default_factory=list)  # Its depth for sellers.
+    asks: list[Level] = field(default_factory=list)  # Its depth for buyers.
+    open_until: Time = 0  # The end of the session that has had its opening quote.
+    suspects: int = 0  # Suspect quotes in a row.
+    suspect_direction: int = 0  # Their direction.
 
 
 @dataclass(slots=True)

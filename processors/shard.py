@@ -1,0 +1,94 @@
+"""A shard: the rules, run in order over its inputs. The same inputs always give the same log."""
+
+from processors import stop_out, triggers
+from processors.clock import Timetable
+from processors.desk import Desk, NewIndex
+from processors.index import Index, Woken
+from processors.instructions import take_instruction
+from processors.market import Market
+from processors.operations import take_operation
+from processors.quotes import admit, admit_in_full
+from processors.reconfigure import take_settings
+from processors.valuation import snapshot
+from schemas.inputs import AccountOperation, Configure, Epoch, Instruction, Quote, SetGroup, SetSymbol
+from schemas.journal import Batch, Entry
+from schemas.log import LogRecord
+from schemas.snapshots import Snapshot
+
+# Raise this with any change that can alter a log record or its bytes: it starts a new epoch.
+RULES_VERSION = 1
+
+
+class Shard:
+    def __init__(self, number: int, new_index: NewIndex = Index) -> None:
+        self.desk = Desk(number, new_index)
+        self.timetable = Timetable(self.desk)
+
+    def apply(self, batch: Batch) -> list[LogRecord]:
+        """Takes the inputs one step at a time, so how they were batched changes nothing."""
+        desk = self.desk
+        for start, end, entry in batch.runs():
+            if start < end:
+                self._take_quotes(batch, start, end)
+            if entry is not None:
+                self._take(entry)
+        records, desk.records = desk.records, []
+        return records
+
+    def snapshot(self, account: int) -> Snapshot:
+        return snapshot(self.desk, self.desk.accounts[account])
+
+    def _take_quotes(self, batch: Batch, start: int, end: int) -> None:
+        desk, woken_by, due = self.desk, self.desk.index.woken, self.timetable.next_due()
+        times, own_times, symbols, bids, asks = (
+            batch.times,
+            batch.own_times,
+            batch.symbols,
+            batch.bids_e9,
+            batch.asks_e9,
+        )
+        for row in range(start, end):
+            desk.position += 1
+            time = times[row]
+            if time >= due:
+                self.timetable.advance(time)
+                due = self.timetable.next_due()
+            if time > desk.now:
+                desk.now = time
+            market = admit(desk, symbols[row], own_times[row], bids[row], asks[row])
+            if market is not None and (woken := woken_by(market)):
+                self._step_quote(market, woken)
+
+    def _take(self, entry: Entry) -> None:
+        desk, taken = self.desk, entry.input
+        desk.position += 1
+        self.timetable.advance(entry.time)
+        if entry.time > desk.now:
+            desk.now = entry.time
+        if isinstance(taken, Quote):
+            market = admit_in_full(desk, taken)
+            if market is not None and (woken := desk.index.woken(market)):
+                self._step_quote(market, woken)
+            return
+        desk.cause = taken.id
+        if isinstance(taken, Instruction):
+            take_instruction(desk, taken, desk.now if entry.taken is None else entry.taken)
+        elif isinstance(taken, AccountOperation):
+            take_operation(desk, taken)
+        elif isinstance(taken, Configure | SetSymbol | SetGroup):
+            take_settings(desk, taken)
+            self.timetable.reschedule()
+        elif isinstance(taken, Epoch):
+            desk.rules_version = taken.rules_version
+        desk.cause = None
+
+    def _step_quote(self, market: Market, woken: Woken) -> None:
+        """STEP-QUOTE"""
+        desk = self.desk
+        for number in sorted(woken):
+            account, tickets = desk.accounts[number], woken[number]
+            if tickets and market.spec.trade_mode != "halted":
+                if account.group.stop_out_first:
+                    stop_out.check(desk, account)
+                triggers.fire(desk, account, market, tickets)
+            stop_out.settle(desk, account)
