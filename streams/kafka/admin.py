@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Literal
+from typing import Any
 
 from confluent_kafka import ConsumerGroupTopicPartitions, IsolationLevel, KafkaError, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient, ConfigResource, OffsetSpec, ResourceType  # type: ignore[attr-defined]
@@ -11,7 +11,7 @@ from confluent_kafka.cimpl import NewTopic
 
 from infra.local_kafka import replication
 from schemas.errors import BadInput
-from streams.kafka.errors import KafkaUnavailable
+from streams.kafka.errors import KafkaUnavailable as KafkaUnavailable
 from streams.kafka.topics import TOPICS
 
 CONNECT_SECONDS = 8
@@ -58,9 +58,8 @@ class Admin:
             self._await_leaders(missing)
             self._check(missing, shards)
 
-    def offsets(self, name: str, which: Literal["earliest", "latest"]) -> dict[int, int]:
+    def offsets(self, name: str, spec: OffsetSpec) -> dict[int, int]:
         """By partition, as a `read_committed` reader sees them."""
-        spec = getattr(OffsetSpec, which)()
         asked = {TopicPartition(self._named(name), each): spec for each in range(self.required_partitions(name))}
         with self._asking(f"list the offsets of {self._named(name)}"):
             answers = self.client.list_offsets(
@@ -83,7 +82,7 @@ class Admin:
         deadline = time.monotonic() + CONNECT_SECONDS
         while time.monotonic() < deadline and not any(code in errors for code in _REFUSED_LOGIN):
             try:
-                return len(self.client.list_topics(self._named("journal"), timeout=2).brokers)
+                return len(self.client.list_topics(self._named("journal"), timeout=1).brokers)
             except KafkaException:
                 self.client.poll(0.05)
         telling = (*_REFUSED_LOGIN, KafkaError._RESOLVE, KafkaError._TRANSPORT)
@@ -108,7 +107,7 @@ class Admin:
         for name in names:
             while True:
                 try:
-                    self.offsets(name, "latest")
+                    self.offsets(name, OffsetSpec.latest())  # type: ignore[no-untyped-call]
                     break
                 except BadInput:
                     if time.monotonic() > deadline:

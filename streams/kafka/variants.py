@@ -54,7 +54,7 @@ def _rewritten(body: bytes, schema: Any, extra: list[str], known: Format) -> byt
         raise BadInput(f"not a whole Avro {known.kind.__name__}: {str(error)[:200] or 'it ends early'}") from None
     if source.tell() != len(body):
         raise BadInput(f"{len(body) - source.tell()} bytes follow the Avro {known.kind.__name__}")
-    if unknown := [name for name in extra if values[name] is not None]:
+    if unknown := [str(name) for name in extra if values[name] is not None]:
         raise BadInput(f"unknown field {unknown[0][:64]!r}: a field that {known.kind.__name__} lacks must be null")
     return known.header + target.getvalue()
 
