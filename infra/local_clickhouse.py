@@ -53,6 +53,7 @@ class LocalClickHouse:
     def __init__(self, folder: Path, password: str = "", tls: tuple[Path, Path] | None = None) -> None:
         self.folder = folder.resolve()
         self.port, self.tls_port = _free_ports()
+        self._ports = (self.port, self.tls_port) if tls else (self.port,)
         self._process: subprocess.Popen[bytes] | None = None
         self.folder.mkdir(parents=True, exist_ok=True)
         secure = tls and _TLS.format(port=self.tls_port, certificate=escape(str(tls[0])), key=escape(str(tls[1])))
@@ -76,7 +77,7 @@ class LocalClickHouse:
                 env=os.environ | {"CLICKHOUSE_WATCHDOG_ENABLE": "0"},  # or a kill would hit only the watchdog
             )
         deadline = time.monotonic() + START_TIMEOUT_S
-        while not self._listening():
+        while not all(map(_is_listening, self._ports)):
             if self._process.poll() is not None or time.monotonic() > deadline:
                 self.kill()
                 raise BadInput(f"ClickHouse did not start:\n{output.read_text(errors='replace')[-2000:]}")
@@ -95,10 +96,6 @@ class LocalClickHouse:
             self._process.kill()
             self._process.wait()
             self._process = None
-
-    def _listening(self) -> bool:
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
 
 @contextmanager
@@ -127,6 +124,11 @@ def _server_command() -> list[str]:
         "no ClickHouse server is installed: run `apt-get install clickhouse-server` or put the `clickhouse` binary "
         "on PATH; the tests also take the address of a running one in DEALSTREAM_TEST_CLICKHOUSE"
     )
+
+
+def _is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def _free_ports() -> tuple[int, int]:

@@ -35,12 +35,12 @@ class _StoredShard:
         return outputs
 
     def checkpoint_if_due(self) -> None:
-        interval = max(CHECKPOINT_INPUTS, CHECKPOINT_INPUTS_PER_ACCOUNT * len(self.dealer.desk.accounts))
+        interval = max(CHECKPOINT_INPUTS, CHECKPOINT_INPUTS_PER_ACCOUNT * len(self.dealer.shard.desk.accounts))
         if self.dealer.position - self._checkpointed >= interval:
             self._checkpoint()
 
     def finish(self) -> None:
-        self._writer.add_snapshots(self.dealer.risk_snapshots(len(self.dealer.desk.accounts)))
+        self._writer.add_snapshots(self.dealer.risk_snapshots(len(self.dealer.shard.desk.accounts)))
         if self.dealer.position > self._checkpointed:
             self._checkpoint()
 
@@ -81,7 +81,7 @@ class StoredShards:
 
     def check_settings(self, configure: Configure) -> None:
         """Raises BadInput for a change that the shards would refuse."""
-        self._shards[0].dealer.desk.settings.configured(configure)
+        self._shards[0].dealer.shard.desk.settings.configured(configure)
 
     def take(self, shares: list[Batch]) -> list[list[LogRecord]]:
         logs = []
