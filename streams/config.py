@@ -9,6 +9,7 @@ from importlib.resources import files
 from io import BytesIO
 from pathlib import Path
 from typing import Any
+from zoneinfo import available_timezones
 
 from processors.setting_keys import RULEBOOK_KEYS, read_keys
 from processors.settings import Settings
@@ -16,6 +17,7 @@ from schemas.errors import BadInput
 from schemas.fields import Keys
 from schemas.inputs import Configure
 from schemas.limits import check_input
+from schemas.times import parse_zone
 from streams.files.text import decoded, shortened
 from streams.files.values import NumberText, by_lower_name, setting_keys, unknown
 
@@ -43,7 +45,9 @@ def read_config(path: Path) -> Configure:
             if isinstance(rulebook := keys.get("rulebook"), str):
                 with _inside(f"groups.{name}.rulebook"):
                     keys["rulebook"] = shelf.find(rulebook, path.parent)
-        configure = Configure(timezone=timezone.strip(), rulebooks=shelf.resolved(), groups=groups, symbols=symbols)
+        configure = Configure(
+            timezone=_zone_name(timezone.strip()), rulebooks=shelf.resolved(), groups=groups, symbols=symbols
+        )
         check_input(configure)
         Settings().configured(configure)
     return configure
@@ -101,6 +105,15 @@ class _Shelf:
         if parent in chain:
             raise BadInput(f"rulebooks extend each other in a circle: {' -> '.join(chain)} -> {parent}")
         return self._inherit([*chain, parent]) | keys if isinstance(parent, str) else keys
+
+
+def _zone_name(written: str) -> str:
+    """In IANA's letter case. The list of names is slow to make, so it is made only for one that is not found."""
+    try:
+        parse_zone(written)
+    except BadInput:
+        return next((name for name in available_timezones() if name.lower() == written.lower()), written)
+    return written
 
 
 def _tables(top: dict[str, Any], section: str) -> dict[str, Keys]:

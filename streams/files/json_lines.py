@@ -10,7 +10,7 @@ from schemas.inputs import AnyInput
 from schemas.journal import Entry
 from streams.files.json_records import to_input
 from streams.files.rows import Rows
-from streams.files.text import BadLine, blocks, numbered
+from streams.files.text import BadLine, blocks, check_decoded, numbered
 from streams.files.values import NumberText, by_lower_name
 
 _DECODER = json.JSONDecoder(
@@ -20,17 +20,17 @@ _DECODER = json.JSONDecoder(
 
 def parse_line(line: str, zone: tzinfo) -> AnyInput:
     """A well-formed input, or BadInput. `zone` applies to times without an offset."""
+    check_decoded(line)
+    if line.startswith("["):
+        raise BadInput("is not a JSON object; each line must hold one, with no list around them")
     try:
-        line.encode()
         values = _DECODER.decode(line)
-    except UnicodeEncodeError:
-        raise BadInput("is not UTF-8 or UTF-16 text; save the file as UTF-8") from None
     except json.JSONDecodeError as error:
         raise BadInput(f"is not one JSON object: {error.msg} (column {error.colno})") from None
     except RecursionError:
         raise BadInput("is nested too deeply") from None
     if not isinstance(values, dict):
-        raise BadInput("is not a JSON object; each line must hold one, with no list around them")
+        raise BadInput("is not a JSON object")
     return to_input(values, zone)
 
 

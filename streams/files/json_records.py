@@ -13,6 +13,7 @@ from schemas.limits import check_input
 from schemas.numbers import ONE, parse_feed_price, parse_number
 from schemas.reflect import marker, members, per_class, stored_fields
 from schemas.times import parse_time
+from streams.files.tick_times import Moments, day_comes_first, is_time
 from streams.files.values import NumberText, setting_keys, unknown
 
 Read = Callable[[Any, tzinfo], Any]
@@ -91,6 +92,8 @@ def _reader(name: str, hint: Any) -> Read:
         return lambda values, zone: _record(kind, values, zone)
     if marker(hint) == "time":
         return _expiry if name == "expires" else _time
+    if name in ("symbol", "group"):
+        return lambda value, _: _text(value).strip()
     parse = parse_feed_price if name.endswith("_e9") else _SCALARS[marker(hint) or kind]
     return lambda value, _: value if kind is bool and isinstance(value, bool) else parse(_text(value))
 
@@ -126,7 +129,13 @@ def _whole(text: str) -> int:
 def _time(value: Any, zone: tzinfo) -> int:
     if isinstance(value, NumberText):
         raise BadInput('must be ISO 8601 text such as "2024-01-09T10:00:00Z", not a number')
-    return parse_time(_text(value).upper(), zone)
+    text = _text(value).strip()
+    try:
+        return parse_time(text.upper(), zone)
+    except BadInput:
+        if not is_time(text) or ":" not in text:
+            raise
+    return Moments(zone, None, lambda: day_comes_first([text]), remedy="write it as YYYY-MM-DD")([text])[0]
 
 
 def _expiry(value: Any, zone: tzinfo) -> int:

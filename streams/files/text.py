@@ -32,6 +32,14 @@ def shortened(cause: object) -> str:
     return text if len(text) <= 1000 else f"{text[:700]} ... {text[-200:]}"
 
 
+def check_decoded(text: str) -> None:
+    """Refuses text that came from bytes of a legacy code page, since which one cannot be known."""
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise BadInput("is not UTF-8 or UTF-16 text; save the file as UTF-8") from None
+
+
 def decoded(stream: IO[bytes]) -> io.TextIOWrapper:
     """Text with `\\n` line ends. Bytes of a legacy code page become lone surrogates, so only their use is an error."""
     head = stream.read(64)
@@ -55,9 +63,9 @@ def blocks(text: IO[str]) -> Iterator[tuple[int, str]]:
 
 
 def numbered(first_line: int, block: str) -> Iterator[tuple[int, str]]:
-    """The stripped lines of a block that are neither blank nor `#` comments."""
+    """The stripped lines of a block that are neither blank nor comments."""
     for number, line in enumerate(map(str.strip, block.split("\n")), first_line):
-        if line and line[0] != "#" and line != "\x1a":
+        if line and line != "\x1a" and not line.startswith(("#", "//")):
             yield number, line
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from schemas.errors import BadInput
 from schemas.inputs import Quote
 from schemas.limits import check_input
+from streams.files.text import check_decoded
 
 # Dukascopy's tree is the deepest: SYMBOL/year/month/day/hour.
 _NEAREST_PARTS = 5
@@ -30,6 +31,7 @@ class Symbols(dict[str, str]):
 
     def __missing__(self, written: str) -> str:
         name = written.strip()
+        check_decoded(name)
         check_input(Quote(symbol=name, bid_e9=0, ask_e9=0))
         if len(self) > _MAX_SYMBOLS:
             raise BadInput(f"the file has more than the limit of {_MAX_SYMBOLS} symbols")

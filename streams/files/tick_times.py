@@ -93,9 +93,13 @@ class Moments:
     """Reads dates with times of day, and Unix times. The calendar is consulted only when the minute changes.
 
     `find_order` is asked once, and only if a date such as 01/02/2024 turns up and `day_first` does not settle it.
+    If the doubt remains, the error ends with `remedy`.
     """
 
-    def __init__(self, zone: tzinfo, day_first: bool | None, find_order: Callable[[], bool | None]) -> None:
+    def __init__(
+        self, zone: tzinfo, day_first: bool | None, find_order: Callable[[], bool | None], remedy: str
+    ) -> None:
+        self._remedy = remedy
         self._zone = zone
         self._stated_order = self._day_first = day_first
         self._find_order = find_order
@@ -151,13 +155,13 @@ class Moments:
     def _is_day_first(self, match: re.Match[str]) -> bool:
         first, separator, second, year = match.groups()
         if len(year) == 2 and separator != "/" and self._stated_order is None:
-            raise BadInput(f"cannot tell the year from the day in {match[0]!r}; if the year is last, give --tick-dates")
+            raise BadInput(f"cannot tell the year from the day in {match[0]!r}; {self._remedy}")
         if separator == "." or int(first) == int(second):
             return True
         if self._day_first is None:
             self._day_first = self._find_order()
         if self._day_first is None:
-            raise BadInput(f"cannot tell the day from the month in {match[0]!r}; give --tick-dates dmy or mdy")
+            raise BadInput(f"cannot tell the day from the month in {match[0]!r}; {self._remedy}")
         return self._day_first
 
 

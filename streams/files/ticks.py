@@ -97,7 +97,7 @@ def _time_reader(source: Source, layout: Layout, options: TickOptions) -> ReadTi
     if layout.day:
         return since_midnight(layout.day, zone)
     dates = chain.from_iterable(cells.get("date", cells["time"]) for _, cells in _tables(source, layout))
-    return Moments(zone, options.hints.day_first, lambda: day_comes_first(dates))
+    return Moments(zone, options.hints.day_first, lambda: day_comes_first(dates), "give --tick-dates dmy or mdy")
 
 
 def _add_lasts(rows: Rows, lasts_e9: list[int]) -> None:

@@ -40,7 +40,7 @@ def test_a_value_has_one_text_however_it_is_written(tmp_path, key, spellings, te
         *(BROKER.replace("\n", "\r\n").encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le")),
         f"# Société\n{BROKER}".encode("cp1252"),
         BROKER.replace("digits", "Digits").replace("groups", "Groups").replace("ecn", "ECN"),
-        SYMBOL + GROUP.format("ecn"),
+        'timezone = "utc"\n' + SYMBOL + GROUP.format("ecn"),
     ],
     ids=range(6),
 )

@@ -70,8 +70,9 @@ def test_a_time_without_an_offset_is_server_time(tmp_path):
         *(f"{OPEN}\r\n".encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le")),
         f"\n  \n# a note\n {OPEN} \n\n",
         OPEN.replace('"buy"', '"Buy"').replace('"open"', '"OPEN"').replace('"volume"', '"Volume"'),
+        OPEN.replace("2024-01-09T10:00:00Z", "09.01.2024 10:00").replace('"EURUSD"', '"EURUSD "'),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_file_as_people_save_it_reads_like_a_clean_one(tmp_path, content):
     assert played(write(tmp_path, "orders.txt", content)) == [OPENED]
@@ -91,7 +92,7 @@ def changed(**fields) -> str:
         (changed(volume=None), "needs volume"),
         (changed(time=None), "needs time"),
         (changed(time=1704794400), "time: must be ISO 8601"),
-        (changed(time="01/02/2024"), "time: '01/02/2024' is not an ISO 8601 time"),
+        (changed(time="01/02/2024 10:00"), "time: cannot tell the day from the month"),
         (changed(side="long"), "side: 'long' is not one of buy, sell"),
         (changed(volume=True), "volume: must be text or a number"),
         (changed(volume="1,5"), "volume: '1,5' is not a decimal number"),
@@ -103,7 +104,7 @@ def changed(**fields) -> str:
         (OPEN.replace("}", ', "volume": 7}'), "'volume' is given twice"),
         (OPEN[:-1], "is not one JSON object"),
         (f"[{OPEN}]", "is not a JSON object"),
-        ("[" * 100_000, "is nested too deeply"),
+        ('{"a":' * 100_000, "is nested too deeply"),
         (OPEN.replace('"a"', '"é"').encode("cp1252"), "is not UTF-8"),
         (f'{{{AT}, "type": "cancel", "account": 1, "id": "c"}}', "cancel needs either ticket or ref"),
         (

@@ -1,0 +1,98 @@
+"""Generates a market with a crash, a weekend gap and a spike, and lets generated clients trade it.
+
+The folder keeps the store, the settings and the inputs. Only an earlier demo is ever replaced.
+"""
+
+import argparse
+import os
+import shlex
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from dealstream import options
+from dealstream.output import write_rows
+from dealstream.progress import Progress
+from infra.store import open_store
+from schemas.inputs import Configure
+from schemas.journal import Batch
+from schemas.times import time_text
+from streams import embedded
+from streams.files.playlist import Playlist
+from streams.generated.demo_folder import ID_PREFIX, DemoFolder
+from streams.generated.story import COLUMNS, Story
+
+EXAMPLES = """  dealstream demo
+  dealstream demo --kafka local --data demo-through-kafka"""
+
+CLIENTS = 300
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_setting(
+        parser, "--data", "its folder (default ./dealstream-demo)", metavar="DIR", type=Path, default="dealstream-demo"
+    )
+    options.add_kafka(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    folder = DemoFolder(args.data)
+    folder.claim()
+    print(f"generating a market and {CLIENTS} clients", file=sys.stderr)
+    configure, playlist = folder.generate(CLIENTS)
+    inputs = playlist.check()
+    story = Story(configure)
+    with Progress("dealing") as progress:
+        batches = _with_progress(playlist, progress)
+        if args.kafka:
+            _through_kafka(args, folder, configure, batches, story)
+        else:
+            with open_store(folder.path, None, create=True) as store:
+                embedded.play(configure, batches, store, on_log=story.take, id_prefix=ID_PREFIX)
+    print(f"{CLIENTS} generated clients traded a generated Friday and Monday of {', '.join(configure.symbols)}.")
+    print(f"{inputs:,} inputs gave {story.records:,} log records, stored in {folder.path}.\n")
+    write_rows(COLUMNS, story.table(), "table", sys.stdout)
+    print("", *story.events(), "", *_next_steps(folder, story), sep="\n")
+    return 0
+
+
+def _with_progress(playlist: Playlist, progress: Progress) -> Iterator[Batch]:
+    for batch in playlist.batches():
+        progress.update(playlist.progress)
+        yield batch
+
+
+def _through_kafka(
+    args: argparse.Namespace, folder: DemoFolder, configure: Configure, batches: Iterator[Batch], story: Story
+) -> None:
+    from streams.kafka.playback import play
+
+    from streams.kafka.cluster import connect
+
+    # Topics of its own, so that it meets neither a live pipeline nor an earlier demo on the same cluster.
+    prefix = f"{args.prefix}-demo-{os.urandom(4).hex()}"
+    print(f"dealing through the Kafka topics {prefix}*", file=sys.stderr)
+    try:
+        with connect(args.kafka, prefix) as cluster:
+            play(cluster, configure, batches, None, folder.path, None, story.take, False)
+    finally:
+        folder.note_deployment()
+
+
+def _next_steps(folder: DemoFolder, story: Story) -> Iterator[str]:
+    data, config, ticks, clients = map(_argument, (folder.path, folder.config, folder.ticks, folder.clients))
+    query = "SELECT reason, count() AS deals, sum(profit) AS profit FROM deals GROUP BY reason"
+    yield "Try next:"
+    yield f'  dealstream sql "{query}" --data {data}'
+    yield f"  dealstream verify --data {data}"
+    yield f"  dealstream console --data {data}"
+    yield f"  dealstream run --config {config} {ticks} {clients}"
+    if deal := story.victim():
+        claim = f"--account {deal.account} --at {time_text(deal.time)} --ticket {deal.closed_ticket}"
+        yield f"\nAccount {deal.account} has a claim. Open it, then apply the remedy:"
+        yield f'  dealstream dispute open {claim} --text "Stopped out by a spike" --data {data}'
+        yield f"  dealstream dispute apply 1 --data {data}"
+
+
+def _argument(path: Path) -> str:
+    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))

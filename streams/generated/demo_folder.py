@@ -1,0 +1,79 @@
+"""The demo's folder: its settings and inputs, which `dealstream run` can play again, beside its store."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.resources import files
+from pathlib import Path
+
+from infra.chdb_session import ENGINE_FOLDER
+from infra.store import open_store
+from processors.settings import Settings
+from schemas.errors import BadInput
+from schemas.inputs import Configure
+from schemas.times import MINUTE_US
+from streams.config import read_config
+from streams.files.playlist import Playlist
+from streams.generated.market import write_ticks
+from streams.generated.scenario import write_scenario
+from streams.generated.trading import client_inputs
+
+ID_PREFIX = "demo"
+
+_SEED = 1
+_MEAN_PAUSE_US = 90 * MINUTE_US
+_MARK = "dealstream demo 1"
+
+
+class DemoFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.config = path / "broker.toml"
+        self.ticks = path / "generated-ticks.csv"
+        self.clients = path / "generated-clients.jsonl"
+        # Its first line says that a demo made the folder, and its second which deployment the demo stored.
+        self._marker = path / ".demo"
+
+    def claim(self) -> None:
+        """Takes a new or empty folder, or empties an earlier demo's store. Anything else is refused untouched."""
+        with self._writing():
+            lines = self._marker.read_text(errors="replace").splitlines() if self._marker.is_file() else []
+            if lines[:1] != [_MARK] and self.path.exists() and any(self.path.iterdir()):
+                raise BadInput(f"{self.path} is not empty and is not an earlier demo; give --data a new folder")
+            if (self.path / ENGINE_FOLDER).exists():
+                self._erase(lines[1:])
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._marker.write_text(f"{_MARK}\n")
+
+    def note_deployment(self) -> None:
+        """Records that what the store holds now is the demo's, so that the next one may replace it."""
+        if (self.path / ENGINE_FOLDER).exists():
+            with open_store(self.path, None, create=True) as store, self._writing():
+                if deployment := store.deployment():
+                    self._marker.write_text(f"{_MARK}\n{deployment.id}\n")
+
+    def generate(self, clients: int) -> tuple[Configure, Playlist]:
+        """Writes the files, and gives them back as `run` would read them."""
+        with self._writing():
+            self.config.write_bytes((files("streams.generated") / "broker.toml").read_bytes())
+            configure = read_config(self.config)
+            settings = Settings().configured(configure)
+            with self.ticks.open("w", encoding="utf-8") as file:
+                write_ticks(file, settings.symbols, _SEED)
+            quotes = Playlist([str(self.ticks)], settings.zone, None, settings.symbols).batches()
+            with self.clients.open("w", encoding="utf-8") as file:
+                write_scenario(file, client_inputs(configure, quotes, clients, _SEED, _MEAN_PAUSE_US))
+        return configure, Playlist([str(self.ticks), str(self.clients)], settings.zone, None, settings.symbols)
+
+    def _erase(self, noted_ids: list[str]) -> None:
+        with open_store(self.path, None, create=True) as store:
+            found = store.deployment()
+            if found and found.id not in noted_ids and not found.id.startswith(f"{ID_PREFIX}-"):
+                raise BadInput(f"the store in {self.path} holds a run that is not a demo; give --data a new folder")
+            store.erase()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise BadInput(f"cannot keep the demo in {self.path}: {error.strerror}") from None
