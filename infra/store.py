@@ -10,7 +10,7 @@ from infra.clickhouse_server import ServerEngine
 from infra.engine import Engine, QueryFailed, StoreUnavailable
 from infra.migrations import CURRENT_FROM_VERSION, engine_version, is_current, migrate
 from infra.native import Columns, encode_block
-from infra.store_reader import Binding, StoreReader
+from infra.store_reader import Binding, LivePipeline, StoreReader
 from infra.store_rows import (
     CHECKPOINT_COLUMNS,
     JOURNAL_TYPES,
@@ -34,9 +34,16 @@ from schemas.state import CheckpointPart
 __all__ = ["QueryFailed", "Store", "StoreUnavailable", "open_store"]
 
 _BINDING_TYPES = {"revision": "UInt64", "writer": "String", "id": "String", "shards": "UInt16", "finished": "UInt8"}
+_LIVE_TYPES = {
+    "revision": "UInt64",
+    "deployment": "String",
+    "bootstrap": "String",
+    "prefix": "String",
+    "ended": "UInt8",
+}
 _HISTORY_TABLES = (
     *("checkpoint_parts", "rollover_snapshots", "risk_snapshots", "log_rows", *RESULT_TABLES.values()),
-    *("quote_rows", "journal_rows", "deployment"),
+    *("quote_rows", "journal_rows", "live_pipeline", "deployment"),
 )
 
 
@@ -70,6 +77,12 @@ class Store(StoreReader):
         binding = self._revise(deployment, role, finished=False)
         self._checked_binding(deployment)  # of two that bind an empty store at once, one loses here
         return binding
+
+    def mark_live(self, pipeline: LivePipeline) -> None:
+        """Comes after `bind`."""
+        latest = self.fetch("SELECT max(revision) FROM live_pipeline")
+        row = ((latest[0][0] if latest else 0) + 1, self.required_deployment().id, *pipeline)
+        self._insert("live_pipeline", _LIVE_TYPES, [dict(zip(_LIVE_TYPES, zip(row), strict=True))])
 
     def finish(self) -> None:
         """Says that every shard's history is stored up to a final checkpoint, so that `verify` allows no tail."""

@@ -31,6 +31,14 @@ class Binding(NamedTuple):
     finished: bool  # every shard's journal and log end at a checkpoint, and nobody has begun to add to them
 
 
+class LivePipeline(NamedTuple):
+    """Where a live deployment takes its inputs. Anything added to its store by another way would fork its history."""
+
+    bootstrap: str
+    prefix: str
+    ended: bool = False  # the topics were a throw-away broker's, and the store has all that they held
+
+
 class StoredCheckpoint(NamedTuple):
     position: int
     time: int
@@ -101,6 +109,15 @@ class StoreReader:
         if deployment is None:
             raise BadInput(f"the store at {self.place} holds no run")
         return deployment
+
+    def live_pipeline(self) -> LivePipeline | None:
+        """None unless the deployment has gone live."""
+        if (deployment := self.deployment()) is None:
+            return None
+        sql = "SELECT bootstrap, prefix, ended FROM live_pipeline WHERE deployment = %(id)s ORDER BY revision DESC"
+        for bootstrap, prefix, ended in self.fetch(with_params(f"{sql} LIMIT 1", {"id": deployment.id})):
+            return LivePipeline(bootstrap.decode(), prefix.decode(), bool(ended))
+        return None
 
     def checkpoints(self, shard: int) -> list[StoredCheckpoint]:
         """The complete ones, newest first."""
