@@ -1,7 +1,7 @@
 """Deals inputs in this process, with the same shards and the same tables as the pipeline, and no broker."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from heapq import merge
 from operator import attrgetter
 from typing import TYPE_CHECKING
@@ -14,7 +14,7 @@ from schemas.inputs import AnyInput, Configure, Epoch
 from schemas.journal import Batch, Deployment, Entry
 from schemas.limits import check_input
 from schemas.log import LogRecord
-from streams.playback import batch_of, framed, routed
+from streams.playback import batch_of, framed, routed, until_unreadable
 from streams.stored_shards import StoredShards
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def play(
     unreadable: list[BadInput] = []
     with StoredShards(store, _continued(store, shards, append) or deployment) as stored:
         stored.check_settings(configure)
-        _deal(stored, framed(configure, _until_unreadable(batches, unreadable)), on_log)
+        _deal(stored, framed(configure, until_unreadable(batches, unreadable)), on_log)
     if unreadable:
         kept = f"\nthe store at {store.place} keeps what was played before this" if store.deployment() else ""
         raise BadInput(f"{unreadable[0]}{kept}")
@@ -97,10 +97,3 @@ def _deal(shards: _UnstoredShards | StoredShards, batches: Iterable[Batch], on_l
             logs = shards.take(routed(shards.router, batch if len(batch) <= step else batch.cut(start, start + step)))
             if on_log and any(logs):
                 on_log(list(merge(*logs, key=attrgetter("time"))))
-
-
-def _until_unreadable(batches: Iterable[Batch], errors: list[BadInput]) -> Iterator[Batch]:
-    try:
-        yield from batches
-    except BadInput as error:
-        errors.append(error)

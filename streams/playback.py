@@ -6,6 +6,7 @@ from itertools import accumulate
 
 from processors.routing import Router, shards_of
 from processors.shard import RULES_VERSION
+from schemas.errors import BadInput
 from schemas.inputs import Clock, Configure, Epoch
 from schemas.journal import Batch, Entry
 
@@ -25,6 +26,14 @@ def framed(configure: Configure | None, batches: Iterable[Batch]) -> Iterator[Ba
         yield batch
     if last_time is not None:
         yield batch_of([Entry(last_time, Clock())])
+
+
+def until_unreadable(batches: Iterable[Batch], errors: list[BadInput]) -> Iterator[Batch]:
+    """Ends at a file's first error, which it adds to `errors`, so that a run can still be closed."""
+    try:
+        yield from batches
+    except BadInput as error:
+        errors.append(error)
 
 
 def batch_of(entries: Iterable[Entry]) -> Batch:
