@@ -1,0 +1,53 @@
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from infra import migrations
+from infra.store import open_store
+from schemas.errors import BadInput
+from tests.support.records import sample_log
+
+
+def versions(store):
+    return [version for (version,) in store.query("SELECT version FROM migrations FINAL ORDER BY version").rows]
+
+
+def test_several_connections_may_migrate_at_once(location):
+    def migrate_and_write(_):
+        with open_store(*location, create=True) as store:
+            store.write_log(sample_log()[0])
+
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(migrate_and_write, range(3)))
+    with open_store(*location) as store:
+        assert len(versions(store)) + len(store.left_out) == len(migrations.migrations())
+        assert store.query("SELECT count() FROM deals").rows == [(2,)]
+
+
+def test_a_later_migration_adds_a_column_and_then_this_release_is_refused(location, tmp_path, monkeypatch):
+    with open_store(*location, create=True) as store:
+        store.write_log(sample_log()[0])
+    folder = shutil.copytree(migrations.FOLDER, tmp_path / "migrations")
+    (folder / "900_due.sql").write_text(
+        "ALTER TABLE log_rows ADD COLUMN payday_us Nullable(Int64);\n" * 2
+        + "CREATE OR REPLACE VIEW log AS SELECT {readable log_rows} FROM log_rows FINAL;\n"
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(migrations, "FOLDER", folder)
+        with open_store(*location) as store:
+            assert store.query("SELECT payday FROM log WHERE seq = 1").rows == [(None,)]
+    with pytest.raises(BadInput, match="migration 900, from a newer release"):
+        open_store(*location)
+
+
+def test_what_an_old_engine_left_out_is_applied_after_its_upgrade(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("infra.store.engine_version", lambda _: "18.16.1")
+        with open_store(tmp_path, None, create=True) as store:
+            assert "003_datetime_views" in store.age_notice()
+            assert 3 not in versions(store)
+            assert store.query("SELECT time FROM deals").types == ["String"]
+    with open_store(tmp_path, None) as store:
+        assert store.age_notice() is None
+        assert store.query("SELECT time FROM deals").types == ["DateTime64(6, 'UTC')"]
