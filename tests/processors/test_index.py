@@ -1,0 +1,67 @@
+"""The indexes must not only be right, as the twin shows, but also spare the work that they exist to spare."""
+
+from itertools import count
+
+import pytest
+
+from processors import stop_out
+from processors.ladder import UNREACHABLE, Ladder
+from processors.market import Ladders
+from processors.shard import Shard
+from schemas import inputs
+from schemas.journal import Entry
+from schemas.numbers import ONE
+from streams.playback import batch_of
+from tests.support.flows import flow_broker
+
+POINT = ONE // 100_000
+PRICE = 110_000 * POINT
+
+
+def deal(shard, records):
+    return shard.apply(batch_of(Entry(1_704_794_400_000_000, record) for record in records))
+
+
+def quote(points):
+    return inputs.Quote(symbol="EURUSD", bid_e9=PRICE + points * POINT, ask_e9=PRICE + (points + 10) * POINT)
+
+
+@pytest.fixture
+def shard():
+    """Account n is long a lot, with its SL 100 + n points below the bid."""
+    shard = Shard(0)
+    deal(shard, [flow_broker({"g": {"rulebook": "ecn", "currency": "USD", "leverage": "100"}}), quote(0)])
+    for number in range(1, 201):
+        sl = PRICE - (100 + number) * POINT
+        opening = inputs.Open(account=number, id="a", symbol="EURUSD", side="buy", volume=ONE, sl=sl)
+        deposit = inputs.Deposit(account=number, amount=5_000 * ONE)
+        deal(shard, [inputs.OpenAccount(account=number, group="g"), deposit, opening])
+    return shard
+
+
+def test_a_quote_looks_only_at_the_accounts_whose_levels_it_reaches(shard, monkeypatch):
+    seen, settle = [], stop_out.settle
+    monkeypatch.setattr(stop_out, "settle", lambda desk, account: (seen.append(account.number), settle(desk, account)))
+    deal(shard, [quote(points) for points in (-100, 0, 5_000, 0, -100)])
+    assert seen == []
+    assert [record.account for record in deal(shard, [quote(-102)])] == seen == [1, 2]
+
+
+def test_stale_entries_do_not_pile_up(shard):
+    names = count()
+    for points in range(5_000):
+        sl, tp = PRICE - (1_000 + points % 7) * POINT, PRICE + (1_000 + points) * POINT
+        deal(shard, [inputs.Modify(account=1, id=str(next(names)), ref="a", sl=sl, tp=tp)])
+    ladders = shard.desk.markets["EURUSD"].ladders
+    live = 2 * 200 + 1  # an SL and a margin bound for each account, and one TP
+    assert live <= sum(len(getattr(ladders, name)) for name in Ladders.__slots__) < 3 * live
+
+
+def test_a_ladder_gives_the_current_entries_that_a_value_reaches():
+    stamps = {1: 0, 2: 1, 3: 0, 2**63 - 1: 255}
+    ladder = Ladder(lambda ticket, stamp: stamps[ticket] == stamp)
+    for entry in [(-5, 1, 0), (-6, 2, 0), (-4, 2, 1), (-3, 3, 0), (-4, 2**63 - 1, 255)]:
+        ladder.push(*entry)
+    assert ladder.pop_reached(-4) == [1, 2, 2**63 - 1]
+    assert ladder.top == -3
+    assert (ladder.pop_reached(0), ladder.top) == ([3], UNREACHABLE)

@@ -1,0 +1,52 @@
+"""The oracle of the indexes: a shard that looks at every account on every quote, and values every position."""
+
+from collections import defaultdict
+
+from processors import stop_out, triggers
+from processors.index import Index
+from processors.shard import Shard
+from schemas.times import NEVER_US
+
+
+class NoIndex(Index):
+    exact_positions = 10**9
+
+    def woken(self, market):
+        return self.accounts
+
+    def next_expiry(self):
+        return min((order.expires for _, order in self._expiring()), default=NEVER_US)
+
+    def expired(self, time):
+        tickets = defaultdict(set)
+        for number, order in self._expiring():
+            if order.expires <= time:
+                tickets[number].add(order.ticket)
+        return tickets
+
+    def _expiring(self):
+        return (
+            (each.number, order) for each in self.accounts.values() for order in each.orders.values() if order.expires
+        )
+
+    def _ignore(self, *_):
+        pass
+
+    watch_account = watch_order = watch_position = wake_on_next_quote = _ignore
+
+
+class Twin(Shard):
+    def __init__(self, number=0):
+        super().__init__(number, NoIndex)
+
+    def _step_quote(self, market, woken):
+        desk = self.desk
+        for account in desk.accounts_in_order():
+            if account.group.stop_out_first:
+                stop_out.check(desk, account)
+            if market.spec.trade_mode != "halted":
+                everything = (*account.positions.values(), *account.orders.values())
+                triggers.fire(
+                    desk, account, market, {each.ticket for each in everything if each.symbol == market.symbol}
+                )
+            stop_out.check(desk, account)
