@@ -1,0 +1,58 @@
+"""Runs the sequencer, the dealer workers and the sink, live, until Ctrl-C or SIGTERM.
+
+It starts again any that dies, and continues where it left off. What changed in broker.toml is journaled at the start.
+With `--kafka local`, the default, the broker's data is kept in the --data folder; without one it is thrown away.
+"""
+
+import argparse
+import shlex
+import sys
+from pathlib import Path
+
+from dealstream import options
+
+EXAMPLES = """  dealstream up --config broker.toml --data store
+  dealstream up --config broker.toml --kafka kafka:9092 --clickhouse clickhouse://localhost/dealstream --shards 4"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_config(parser)
+    options.add_kafka(parser)
+    options.add_store(parser)
+    options.add_shards(parser)
+    parser.add_argument("--append", action="store_true", help="continue, on new topics, the run that the store holds")
+    options.add_setting(parser, "--workers", "dealer processes (default: by shards and cores)", metavar="N", type=int)
+    options.add_setting(
+        parser,
+        "--health-port",
+        "serve /health and /ready; the sequencer, the sink and the workers take the next ports",
+        metavar="PORT",
+        type=int,
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    from streams.config import read_config
+    from streams.kafka.cluster import LOCAL, connect
+    from streams.live import LiveOptions, run_live
+    from streams.service import service
+
+    configure = read_config(args.config)
+    data, clickhouse = options.store_location(args)
+    hosts = args.kafka or LOCAL
+    chosen = LiveOptions(data, clickhouse, args.shards, args.workers, args.append, hosts == LOCAL and not data)
+    if hosts == LOCAL:
+        print("starting Kafka", file=sys.stderr)
+    with service("up", args.health_port) as running, connect(hosts, args.prefix, data and data / "kafka") as cluster:
+        banner = _banner(cluster.bootstrap, args.prefix, data, clickhouse)
+        run_live(cluster, configure, chosen, running, on_ready=lambda: print(banner, flush=True))
+    return 0
+
+
+def _banner(bootstrap: str, prefix: str, data: Path | None, clickhouse: str | None) -> str:
+    kafka = f"--kafka {bootstrap}" + (f" --prefix {prefix}" if prefix != "dealstream" else "")
+    lines = [f"dealstream send inputs.jsonl {kafka}", f"dealstream status {kafka}"]
+    if store := "--clickhouse URL" if clickhouse else data and f"--data {shlex.quote(str(data))}":
+        lines += [f'dealstream sql "SELECT * FROM deals LIMIT 10" {store}', f"dealstream console {store}"]
+    kept = "" if store else " Nothing is stored: that needs --data or --clickhouse."
+    return "\n  ".join([f"Ready: dealing live on Kafka at {bootstrap} (Ctrl-C stops).{kept} Try:", *lines])

@@ -1,0 +1,1 @@
+"""Deals the journal, and publishes the log exactly once."""

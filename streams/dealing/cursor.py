@@ -1,0 +1,63 @@
+"""Takes from each frame only the part that continues what a shard already has. Pure."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from schemas.errors import CheckFailed
+from schemas.frames import Frame
+from schemas.journal import Batch
+
+_JOURNAL = "journal"
+_SOURCE = "source "
+
+
+class Cursor:
+    """Where a shard stands: its next offset in the journal, and its next in each source."""
+
+    def __init__(self, saved: Mapping[str, int]) -> None:
+        self.offset = saved.get(_JOURNAL, 0)
+        self._sources = {
+            int(name.removeprefix(_SOURCE)): offset for name, offset in saved.items() if name.startswith(_SOURCE)
+        }
+
+    def saved(self) -> dict[str, int]:
+        """As a checkpoint holds it."""
+        return {_JOURNAL: self.offset} | {f"{_SOURCE}{source}": end for source, end in sorted(self._sources.items())}
+
+    def take(self, frame: Frame, time: int) -> Batch:
+        """The frame's new inputs, none stamped before `time`. Raises CheckFailed if inputs before them are missing."""
+        known = self._sources
+        for span in frame.spans:
+            if span.start > (expected := known.get(span.source, 0)):
+                raise CheckFailed(
+                    f"the journal has a gap before its offset {self.offset}: "
+                    f"offsets {expected} to {span.start - 1} of source {span.source} never came"
+                )
+        resent = any(span.start < known.get(span.source, 0) for span in frame.spans)
+        batch = self._new_part(frame) if resent else frame.batch
+        for span in frame.spans:
+            known[span.source] = max(span.end, known.get(span.source, 0))
+        return _not_before(batch, time)
+
+    def _new_part(self, frame: Frame) -> Batch:
+        rows = zip(frame.rows.sources, frame.rows.offsets, strict=True)
+        entries = zip(frame.entries.sources, frame.entries.offsets, strict=True)
+        slots = set(frame.batch.slots)
+        new = Batch()
+        for slot, entry in enumerate(frame.batch):
+            source, offset = next(entries if slot in slots else rows)
+            if offset >= self._sources.get(source, 0):
+                new.add(entry)
+        return new
+
+
+def _not_before(batch: Batch, time: int) -> Batch:
+    """Two sequencers may merge the same inputs a little differently, and server time must still never go back."""
+    firsts = batch.times[:1] + [entry.time for entry in batch.entries[:1]]
+    if min(firsts, default=time) >= time:
+        return batch
+    return replace(
+        batch,
+        times=[max(each, time) for each in batch.times],
+        entries=[replace(entry, time=max(entry.time, time)) for entry in batch.entries],
+    )

@@ -1,0 +1,158 @@
+"""A shard while one worker owns it: deals its frames, publishes the results, and checkpoints now and then."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable
+
+from processors.shard import RULES_VERSION
+from schemas.codec import encode, format_of
+from schemas.errors import BadInput
+from schemas.frames import Frame
+from schemas.inputs import Epoch
+from schemas.journal import Batch, Entry
+from schemas.snapshots import Snapshot
+from streams import metrics
+from streams.dealing.publisher import Outgoing, Publisher
+from streams.dealing.recovery import TAKEN_END, Recovered, new_inputs
+from streams.kafka.cluster import Cluster
+from streams.kafka.ends import written_ends
+from streams.kafka.history import TopicHistory
+from streams.kafka.topics import MAX_MESSAGE_BYTES
+from streams.kafka.wire import Wire
+from streams.playback import batch_of
+
+# A takeover replays what was dealt since the last checkpoint, so this much work brings the next one.
+CHECKPOINT_WORK_SECONDS = 2.0
+RISK_SECONDS = 0.25
+RISK_ACCOUNTS = 100
+
+_PREPARE_ACCOUNTS = 32
+_PREPARE_SECONDS = 0.002
+_STOP_SECONDS = 10
+_MAX_SNAPSHOT_BYTES = MAX_MESSAGE_BYTES - (64 << 10)
+
+log = logging.getLogger(__name__)
+
+
+class OwnedShard:
+    """For one thread at a time. After any exception it is spent, and the shard must be recovered anew."""
+
+    def __init__(self, cluster: Cluster, recovered: Recovered, publisher: Publisher, checkpoint_seconds: float) -> None:
+        self.dealer = recovered.dealer
+        self.number = self.dealer.shard.desk.shard
+        self.cursor = recovered.cursor
+        self._cluster, self._publisher, self._wire = cluster, publisher, Wire(cluster)
+        self._checkpoint_seconds = checkpoint_seconds
+        self._checkpoint_position = recovered.checkpoint_position
+        self._checkpoint_at = time.monotonic()
+        self._work_seconds = recovered.replay_seconds
+        self._risk_position, self._risk_due = 0, 0.0
+
+    def offer(self, offset: int, message: bytes | None) -> None:
+        """Takes a journal message, whether it is old, the next one, or further on."""
+        self.catch_up(offset)
+        if offset != self.cursor.offset:
+            return
+        try:
+            frame = self._wire.decode(message or b"")
+        except BadInput as error:
+            frame = error
+        if isinstance(frame, Frame):
+            self._deal(offset, frame)
+        else:
+            log.error("shard %d ignores journal offset %d, which is no frame", self.number, offset)
+            self.cursor.offset += 1
+
+    def catch_up(self, end: int, abandon: Callable[[], bool] = lambda: False) -> None:
+        """Reads the journal up to an offset."""
+        if self.cursor.offset >= end:
+            return
+        with TopicHistory(self._cluster) as history:
+            for offset, frame in history.read(Frame, "journal", self.number, self.cursor.offset, end):
+                self._deal(offset, frame)
+                if abandon():
+                    return
+        self.cursor.offset = end
+
+    def tend(self) -> float:
+        """A short turn of the work between frames. Returns the seconds until it wants the next."""
+        self._publisher.check()
+        if time.monotonic() >= self._risk_due and self._risk_position != self.dealer.position:
+            self._risk_due, self._risk_position = time.monotonic() + RISK_SECONDS, self.dealer.position
+            self._publish_risk(RISK_ACCOUNTS)
+        return _PREPARE_SECONDS if self._work_on_checkpoint(_PREPARE_SECONDS) else RISK_SECONDS
+
+    def stop(self, all_snapshots: bool) -> None:
+        """Commits everything, and then a checkpoint, so that the next owner has nothing to replay."""
+        if all_snapshots:
+            self._publish_risk(len(self.dealer.shard.desk.accounts))
+        self._publisher.drain(_STOP_SECONDS)
+        if self.dealer.position:
+            self._publisher.publish(self._checkpoint({TAKEN_END: self._taken_end()}), urgent=True)
+            self._publisher.drain(_STOP_SECONDS)
+
+    def close(self) -> None:
+        self._publisher.close()
+
+    def _taken_end(self) -> int:
+        """With room for the last transaction's marker, which the broker writes after it has answered."""
+        (end,) = written_ends(self._cluster.admin(), [(self._cluster.topic("taken"), self.number)])
+        return end + 1
+
+    def _deal(self, offset: int, frame: Frame) -> None:
+        began, dealer = time.perf_counter(), self.dealer
+        if dealer.position and dealer.rules_version != RULES_VERSION:
+            # After an upgrade the backlog comes before the sequencer's epoch, yet these rules are what deals it.
+            self._take(batch_of([Entry(dealer.time, Epoch(rules_version=RULES_VERSION))]))
+        if batch := new_inputs(dealer, self.cursor, offset, frame):
+            self._take(batch)
+            spent = time.perf_counter() - began
+            self._work_seconds += spent
+            metrics.STEP_SECONDS.labels(self.number).observe(spent)
+            self._work_on_checkpoint(spent / 2)
+
+    def _take(self, batch: Batch) -> None:
+        output, reframe = self.dealer.take(batch), self._wire.reframe
+        messages = [("log", reframe("log", message)) for message in output.messages]
+        messages.append(("taken", self._wire.encode("taken", output.journal)))
+        messages += self._snapshots(output.snapshots)
+        if output.new_epoch:
+            messages += self._checkpoint()  # in the same transaction: no epoch is ever published without one
+        self._publisher.publish(messages, urgent=bool(output.messages))
+        metrics.INPUTS.labels(self.number).inc(len(batch))
+        metrics.count_outcomes(output.records)
+        if batch.times:
+            metrics.saw_quote(self.number, batch.times[-1])
+
+    def _work_on_checkpoint(self, seconds: float) -> bool:
+        """If one is due, encodes accounts for about so long, and makes it once none is left. True if more remains."""
+        age = time.monotonic() - self._checkpoint_at
+        due = self._work_seconds >= CHECKPOINT_WORK_SECONDS or age >= self._checkpoint_seconds
+        if not due or self.dealer.position == self._checkpoint_position or self._publisher.trickling:
+            return False
+        deadline = time.perf_counter() + seconds
+        outrun = self._work_seconds > 5 * CHECKPOINT_WORK_SECONDS  # accounts change faster than they are encoded
+        while not (self.dealer.prepare_checkpoint(_PREPARE_ACCOUNTS) or outrun):
+            if time.perf_counter() > deadline:
+                return True
+        self._publisher.trickle(self._checkpoint())
+        return False
+
+    def _checkpoint(self, notes: dict[str, int] | None = None) -> list[Outgoing]:
+        parts = self.dealer.checkpoint(self.cursor.saved() | (notes or {}))
+        self._checkpoint_position, self._checkpoint_at = self.dealer.position, time.monotonic()
+        self._work_seconds = 0
+        return [("checkpoints", self._wire.reframe("checkpoints", encode(part))) for part in parts]
+
+    def _publish_risk(self, max_accounts: int) -> None:
+        if messages := self._snapshots(self.dealer.risk_snapshots(max_accounts)):
+            self._publisher.publish(messages, urgent=False)
+
+    def _snapshots(self, snapshots: Iterable[Snapshot]) -> list[Outgoing]:
+        current, messages = format_of(Snapshot), []
+        for snapshot in snapshots:
+            if len(body := current.fast_body(snapshot)) <= _MAX_SNAPSHOT_BYTES:
+                messages.append(("snapshots", self._wire.reframe("snapshots", current.header + body)))
+            else:
+                log.error("the snapshot of account %d is left out: it has too many positions", snapshot.account)
+        return messages

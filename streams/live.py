@@ -1,0 +1,108 @@
+"""The whole pipeline, live, on one machine."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from uuid import uuid4
+
+from infra.store import Store, open_store
+from infra.store_reader import LivePipeline
+from schemas.errors import BadInput
+from schemas.inputs import Clock, Configure
+from streams import sink
+from streams.kafka.cluster import Cluster
+from streams.kafka.deployment import found_deployment, open_deployment, start_live
+from streams.kafka.submit import submit
+from streams.outages import OUTAGES, Stopped
+from streams.service import Service
+from streams.supervisor import Supervisor, default_workers
+
+_DRAIN_SECONDS = 10
+_WATCH_SECONDS = 0.2
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class LiveOptions:
+    data: Path | None
+    clickhouse: str | None
+    shards: int | None
+    workers: int | None
+    append: bool  # the store's run may be continued on new topics
+    temporary: bool  # the broker's data is thrown away at the end
+
+
+def run_live(
+    cluster: Cluster, configure: Configure, options: LiveOptions, running: Service, on_ready: Callable[[], None]
+) -> None:
+    """Calls `on_ready` once every shard has dealt the settings, and returns after `running.stopping` is set."""
+    data, clickhouse = options.data, options.clickhouse
+    if options.workers is not None and options.workers < 1:
+        raise BadInput("--workers must be at least 1")
+    with open_store(data, clickhouse, create=True) if data or clickhouse else nullcontext() as store:
+        if store and not options.append and not found_deployment(cluster):
+            _refuse_fork(store, cluster)
+        deployment = open_deployment(cluster, options.shards, configure, store, "live")
+        start_live(cluster, deployment, configure)
+        if store:
+            store.bind(deployment)
+            store.mark_live(LivePipeline(cluster.bootstrap, cluster.prefix))
+    workers, first_port = options.workers or default_workers(deployment.shards), running.port and running.port + 1
+    with Supervisor(cluster, workers, data, clickhouse, health_port=first_port) as services:
+
+        def watch() -> None:
+            services.tend()
+            if running.stopping.is_set():
+                raise Stopped
+
+        with suppress(Stopped):
+            submit(cluster, Clock(id=f"up-{uuid4().hex}"), math.inf, meanwhile=watch)
+            services.await_reading(sink.GROUP, ["taken"], _for_seconds(_DRAIN_SECONDS))
+            running.set_ready(True)
+            on_ready()
+            while True:
+                watch()
+                running.stopping.wait(_WATCH_SECONDS)
+        stored_all = _wind_down(services)
+    if options.temporary and stored_all and clickhouse:
+        with open_store(data, clickhouse) as store:
+            store.mark_live(LivePipeline(cluster.bootstrap, cluster.prefix, ended=True))
+
+
+def _refuse_fork(store: Store, cluster: Cluster) -> None:
+    pipeline = store.live_pipeline()
+    if store.deployment() is None or (pipeline and pipeline.ended):
+        return
+    if pipeline is None:
+        raise BadInput(f"the store at {store.place} holds a played run: go live from it with --append, or use another")
+    raise BadInput(
+        f"the store at {store.place} is fed by the topics {pipeline.prefix}.* at {pipeline.bootstrap}, and "
+        f"{cluster.topic('*')} here hold nothing. Give those; or, only if they are lost for good, add --append"
+    )
+
+
+def _wind_down(services: Supervisor) -> bool:
+    """Upstream first, each step letting the next catch up. True if all that was dealt is in the store."""
+    whole = services.stop("sequencer")
+    whole &= _drained(services, "dealer", ["journal"])
+    whole &= services.stop("dealer")
+    whole &= _drained(services, sink.GROUP, list(sink.KINDS))
+    return services.stop("sink") and whole
+
+
+def _drained(services: Supervisor, role: str, topics: list[str]) -> bool:
+    with suppress(*OUTAGES):
+        if services.await_reading(role, topics, _for_seconds(_DRAIN_SECONDS)):
+            return True
+    log.warning("the %s had not caught up; it goes on from there at the next start", role)
+    return False
+
+
+def _for_seconds(seconds: float) -> Callable[[], bool]:
+    deadline = time.monotonic() + seconds
+    return lambda: time.monotonic() < deadline

@@ -1,0 +1,35 @@
+"""Failures that pass: a service waits them out, and begins again from what was committed."""
+
+import logging
+from collections.abc import Callable
+from typing import TypeVar
+
+from confluent_kafka import KafkaException
+
+from infra.engine import StoreUnavailable
+from streams.kafka.errors import KafkaUnavailable, RegistryUnavailable
+from streams.service import Service
+
+T = TypeVar("T")
+
+OUTAGES = (KafkaException, KafkaUnavailable, RegistryUnavailable, StoreUnavailable)
+
+_RETRY_SECONDS = 1
+
+log = logging.getLogger(__name__)
+
+
+class Stopped(Exception):
+    """The service was told to stop while it waited."""
+
+
+def patiently(running: Service, attempt: Callable[[], T], outages: tuple[type[Exception], ...] = OUTAGES) -> T:
+    """Tries until there is no outage. The service is not ready meanwhile, and the caller says when it is again."""
+    while True:
+        try:
+            return attempt()
+        except outages as error:
+            running.set_ready(False)
+            log.warning("trying again: %s", error)
+            if running.stopping.wait(_RETRY_SECONDS):
+                raise Stopped from None

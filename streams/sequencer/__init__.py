@@ -1,0 +1,1 @@
+"""Fixes the order of all inputs, and writes it to the journal."""
