@@ -5,6 +5,7 @@ from datetime import UTC
 from typing import TypeVar
 
 from dealstream.options import add_setting
+from dealstream.progress import Progress
 from schemas.errors import BadInput
 from schemas.inputs import Configure
 from schemas.numbers import MAX_DIGITS
@@ -34,7 +35,7 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
 
 
 def playlist(args: argparse.Namespace, configure: Configure | None, live: bool = False) -> Playlist:
-    """Without settings, server time is taken to be UTC. With `live`, a JSON line needs no time."""
+    """The files, checked whole. Without settings, server time is UTC. With `live`, a JSON line needs no time."""
     if not 0 <= (args.tick_digits or 0) <= MAX_DIGITS:
         raise BadInput(f"--tick-digits is from 0 to {MAX_DIGITS}")
     hints = TickHints(
@@ -43,7 +44,7 @@ def playlist(args: argparse.Namespace, configure: Configure | None, live: bool =
         columns=tuple(args.tick_columns.split(",")) if args.tick_columns else None,
         digits=args.tick_digits,
     )
-    return Playlist(
+    files = Playlist(
         args.inputs,
         parse_zone(configure.timezone) if configure else UTC,
         parse_tick_zone(args.tick_timezone) if args.tick_timezone else None,
@@ -51,6 +52,9 @@ def playlist(args: argparse.Namespace, configure: Configure | None, live: bool =
         live=live,
         hints=hints,
     )
+    with Progress("reading") as progress:
+        files.check(lambda share, count: progress.update(share, f"{count:,} inputs"))
+    return files
 
 
 def _choice(flag: str, word: str | None, meanings: dict[str, T]) -> T | None:

@@ -65,18 +65,14 @@ def _with_progress(playlist: Playlist, progress: Progress) -> Iterator[Batch]:
 def _through_kafka(
     args: argparse.Namespace, folder: DemoFolder, configure: Configure, batches: Iterator[Batch], story: Story
 ) -> None:
-    from streams.kafka.playback import play
-
     from streams.kafka.cluster import connect
+    from streams.kafka.playback import play
 
     # Topics of its own, so that it meets neither a live pipeline nor an earlier demo on the same cluster.
     prefix = f"{args.prefix}-demo-{os.urandom(4).hex()}"
     print(f"dealing through the Kafka topics {prefix}*", file=sys.stderr)
-    try:
-        with connect(args.kafka, prefix) as cluster:
-            play(cluster, configure, batches, None, folder.path, None, story.take, False)
-    finally:
-        folder.note_deployment()
+    with connect(args.kafka, prefix) as cluster:
+        play(cluster, configure, batches, data=folder.path, on_log=story.take, id_prefix=ID_PREFIX)
 
 
 def _next_steps(folder: DemoFolder, story: Story) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator
 from datetime import tzinfo
+from functools import partial
 
 from schemas.journal import Batch
 from streams.files.bi5 import read_bi5
@@ -12,6 +13,8 @@ from streams.files.spool import Spool
 from streams.files.text import blocks, numbered
 from streams.files.tick_options import TickHints, TickOptions
 from streams.files.ticks import read_ticks
+
+OnRead = Callable[[float, int], None]
 
 
 class Playlist:
@@ -43,10 +46,10 @@ class Playlist:
             return 0.0
         return self._played / self._spool.inputs if self._spool.inputs else 1.0
 
-    def check(self, on_read: Callable[[int], None] | None = None) -> int:
+    def check(self, on_read: OnRead | None = None) -> int:
         """Reads every file to its end and counts the inputs, or raises BadInput with the file, line and cause.
 
-        `on_read` is given the count so far, every few thousand inputs.
+        `on_read` is given the share of the files that is done and the count so far, every few thousand inputs.
         """
         return self._spooled(on_read).inputs
 
@@ -57,13 +60,14 @@ class Playlist:
             self._played += len(batch)
             yield batch
 
-    def _spooled(self, on_read: Callable[[int], None] | None) -> Spool:
+    def _spooled(self, on_read: OnRead | None) -> Spool:
         if self._spool is None:
             spool = Spool()
-            for path, symbol in [file for argument in self._arguments for file in files_of(argument)]:
+            files = [file for argument in self._arguments for file in files_of(argument)]
+            for done, (path, symbol) in enumerate(files):
                 for source in sources(path, symbol):
                     with reading(source.label):
-                        spool.add(self._read(source), on_read)
+                        spool.add(self._read(source), partial(on_read, done / len(files)) if on_read else None)
             self._spool = spool
         return self._spool
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from schemas.errors import BadInput
 from streams.files.text import BadLine
 from streams.files.tick_options import TickOptions, parse_tick_zone
-from streams.files.tick_prices import Prices, decimal_mark, is_price
+from streams.files.tick_prices import decimal_mark, is_price, price_table
 from streams.files.tick_times import is_milliseconds, is_time, lean_day
 
 HEAD_LINES = 500
@@ -180,7 +180,7 @@ def _check_titles(lines: Sequence[str], layout: Layout, named: bool) -> None:
 
 def _check_sides(layout: Layout, rows: list[list[str]]) -> None:
     """Without a header the bid is taken to come first, which the prices must bear out."""
-    prices, at = Prices(layout.decimal_mark, stated=False), layout.columns["bid"]
+    prices, at = price_table(layout.decimal_mark, stated=False), layout.columns["bid"]
     pairs, extras = [], []
     for row in rows:
         with suppress(BadInput):  # It is reported when the row is read.

@@ -1,7 +1,8 @@
 """A tick file's price columns, with a decimal point or a decimal comma."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import cache
 
 from schemas.errors import BadInput
 from schemas.numbers import MAX_NUMBER_CHARS, parse_feed_price
@@ -31,8 +32,14 @@ def decimal_mark(prices: Iterable[str], delimiter: str) -> str | None:
     return "."
 
 
-class Prices(dict[str, int]):
-    """Billionths by their text. A market keeps returning to the same prices, so few are ever parsed."""
+@cache
+def price_table(mark: str, stated: bool) -> Mapping[str, int]:
+    """Billionths by their text, shared by all files. `stated` says that the user gave the decimal mark."""
+    return _Prices(mark, stated)
+
+
+class _Prices(dict[str, int]):
+    """A market keeps returning to the same prices, so few are ever parsed."""
 
     def __init__(self, mark: str, stated: bool) -> None:
         self._mark, self._stated = mark, stated

@@ -12,7 +12,7 @@ from streams.files.sources import Source
 from streams.files.text import BadLine, blocks
 from streams.files.tick_layout import HEAD_LINES, Layout, find_layout, split
 from streams.files.tick_options import TickOptions
-from streams.files.tick_prices import Prices
+from streams.files.tick_prices import price_table
 from streams.files.tick_symbols import Symbols
 from streams.files.tick_times import Moments, ReadTimes, day_comes_first, since_midnight
 
@@ -36,7 +36,7 @@ def read_ticks(source: Source, options: TickOptions) -> Iterator[Rows]:
 class _Reader:
     def __init__(self, source: Source, layout: Layout, options: TickOptions) -> None:
         self._layout = layout
-        self._prices = Prices(layout.decimal_mark, stated=options.hints.decimal_mark is not None)
+        self._prices = price_table(layout.decimal_mark, stated=options.hints.decimal_mark is not None)
         self._symbols = Symbols(options.symbols)
         self._read_times = _time_reader(source, layout, options)
         self._symbol = self._symbols[source.symbol] if source.symbol else None

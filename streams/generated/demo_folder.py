@@ -21,7 +21,6 @@ ID_PREFIX = "demo"
 
 _SEED = 1
 _MEAN_PAUSE_US = 90 * MINUTE_US
-_MARK = "dealstream demo 1"
 
 
 class DemoFolder:
@@ -30,26 +29,19 @@ class DemoFolder:
         self.config = path / "broker.toml"
         self.ticks = path / "generated-ticks.csv"
         self.clients = path / "generated-clients.jsonl"
-        # Its first line says that a demo made the folder, and its second which deployment the demo stored.
-        self._marker = path / ".demo"
+        self._marker = path / ".dealstream-demo"
 
     def claim(self) -> None:
         """Takes a new or empty folder, or empties an earlier demo's store. Anything else is refused untouched."""
         with self._writing():
-            lines = self._marker.read_text(errors="replace").splitlines() if self._marker.is_file() else []
-            if lines[:1] != [_MARK] and self.path.exists() and any(self.path.iterdir()):
+            if not self._marker.is_file() and self.path.exists() and any(self.path.iterdir()):
                 raise BadInput(f"{self.path} is not empty and is not an earlier demo; give --data a new folder")
             if (self.path / ENGINE_FOLDER).exists():
-                self._erase(lines[1:])
+                self._erase()
             self.path.mkdir(parents=True, exist_ok=True)
-            self._marker.write_text(f"{_MARK}\n")
-
-    def note_deployment(self) -> None:
-        """Records that what the store holds now is the demo's, so that the next one may replace it."""
-        if (self.path / ENGINE_FOLDER).exists():
-            with open_store(self.path, None, create=True) as store, self._writing():
-                if deployment := store.deployment():
-                    self._marker.write_text(f"{_MARK}\n{deployment.id}\n")
+            self._marker.write_text(
+                "The next `dealstream demo` may replace this folder's store, settings and inputs.\n"
+            )
 
     def generate(self, clients: int) -> tuple[Configure, Playlist]:
         """Writes the files, and gives them back as `run` would read them."""
@@ -64,10 +56,10 @@ class DemoFolder:
                 write_scenario(file, client_inputs(configure, quotes, clients, _SEED, _MEAN_PAUSE_US))
         return configure, Playlist([str(self.ticks), str(self.clients)], settings.zone, None, settings.symbols)
 
-    def _erase(self, noted_ids: list[str]) -> None:
+    def _erase(self) -> None:
         with open_store(self.path, None, create=True) as store:
             found = store.deployment()
-            if found and found.id not in noted_ids and not found.id.startswith(f"{ID_PREFIX}-"):
+            if found and not found.id.startswith(f"{ID_PREFIX}-"):
                 raise BadInput(f"the store in {self.path} holds a run that is not a demo; give --data a new folder")
             store.erase()
 

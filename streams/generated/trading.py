@@ -8,16 +8,18 @@ import heapq
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import accumulate, cycle
+from itertools import cycle
 
+from processors.checks import check_market
+from processors.routing import Router
 from processors.settings import Settings
 from processors.shard import RULES_VERSION, Shard
 from schemas.errors import BadInput
-from schemas.inputs import AnyInput, Clock, Configure, Epoch, Quote
-from schemas.journal import Batch, Entry
-from schemas.numbers import divide
+from schemas.inputs import AnyInput, Clock, Configure, Epoch
+from schemas.journal import Batch, Deployment, Entry
 from schemas.times import HOUR_US, MINUTE_US, SECOND_US
 from streams.generated.client import Client, Market
+from streams.playback import stamped
 
 FIRST_ACCOUNT = 1001
 MEAN_PAUSE_US = 2 * HOUR_US
@@ -38,30 +40,29 @@ def client_inputs(
 class _Floor:
     def __init__(self, configure: Configure, clients: int, seed: int, mean_pause_us: int) -> None:
         self._configure = configure
-        self._settings = Settings().configured(configure)
-        if not self._settings.groups:
+        if not (groups := Settings().configured(configure).groups):
             raise BadInput("the settings have no group for clients to join")
-        accounts = zip(range(FIRST_ACCOUNT, FIRST_ACCOUNT + clients), cycle(self._settings.groups.values()))
+        accounts = zip(range(FIRST_ACCOUNT, FIRST_ACCOUNT + clients), cycle(groups.values()))
         self._clients = {account: Client(account, group, seed) for account, group in accounts}
         self._mean_pause_us = mean_pause_us
         self._shard = Shard(0)
-        self._time: int | None = None
+        self._router = Router(Deployment("generated", 1))
         self._wakes: list[tuple[int, int]] = []
-        self._latest: dict[str, tuple[int, int, int]] = {}
 
     def trade(self, batch: Batch) -> Iterator[AnyInput]:
-        times = _server_times(batch, self._time or 0)
-        if self._time is None:
+        batch = stamped(self._router, batch)
+        times = [entry.time for entry in batch] if batch.entries else batch.times
+        if not self._wakes:
             yield from self._open_doors(times[0])
-        self._time, start = times[-1], 0
+        start = 0
         # A client that wakes at the batch's last time waits for any more quotes of that same time.
         while self._wakes and self._wakes[0][0] < times[-1]:
             time, account = heapq.heappop(self._wakes)
             if (end := bisect_right(times, time, start)) > start:
-                self._quote(batch.cut(start, end))
+                self._deal(batch.cut(start, end))
                 start = end
             yield from self._wake(self._clients[account], time)
-        self._quote(batch.cut(start, len(batch)))
+        self._deal(batch.cut(start, len(batch)))
 
     def _open_doors(self, time: int) -> Iterator[AnyInput]:
         self._send(Epoch(rules_version=RULES_VERSION), time)
@@ -72,35 +73,25 @@ class _Floor:
 
     def _wake(self, client: Client, time: int) -> Iterator[AnyInput]:
         self._sleep(client, time, self._mean_pause_us)
-        if markets := self._markets(time):
-            self._send(Clock(), time)
-            if asked := client.act(self._shard.snapshot(client.account), markets):
-                yield self._send(asked, time)
-                if answer := client.answer(asked):
-                    yield self._send(answer, time)
+        self._send(Clock(), time)
+        markets = self._markets(time)
+        if markets and (asked := client.act(self._shard.snapshot(client.account), markets)):
+            yield self._send(asked, time)
+            if answer := client.answer(asked):
+                yield self._send(answer, time)
 
     def _sleep(self, client: Client, time: int, mean_us: int) -> None:
         pause_ms = client.random.randint(1, max(2 * mean_us // 1000, 1))
         heapq.heappush(self._wakes, (time + pause_ms * 1000, client.account))
 
     def _markets(self, time: int) -> dict[str, Market]:
-        markets = {}
-        for name, (quoted, bid, ask) in self._latest.items():
-            spec = self._settings.symbols.get(name)
-            if spec and time - quoted < _FRESH_US and spec.calendar.session(time).start <= quoted:
-                bid, ask = (divide(price, spec.point) * spec.point for price in (bid, ask))
-                if 0 < bid <= ask:
-                    markets[name] = Market(spec, bid, ask)
-        return markets
-
-    def _quote(self, batch: Batch) -> None:
-        self._latest.update(
-            zip(batch.symbols, zip(batch.times, batch.bids_e9, batch.asks_e9, strict=True), strict=True)
-        )
-        for entry in batch.entries:
-            if isinstance(quote := entry.input, Quote):
-                self._latest[quote.symbol] = entry.time, quote.bid_e9, quote.ask_e9
-        self._deal(batch)
+        """Those in which an order can be dealt now."""
+        desk = self._shard.desk
+        return {
+            name: Market(market.spec, market.bid, market.ask)
+            for name, market in desk.markets.items()
+            if time - market.time < _FRESH_US and not market.suspects and not check_market(desk, market, opens=True)
+        }
 
     def _send(self, record: AnyInput, time: int) -> AnyInput:
         record = replace(record, time=time)
@@ -111,14 +102,3 @@ class _Floor:
         for record in self._shard.apply(batch):
             if record.account in self._clients:
                 self._clients[record.account].see(record)
-
-
-def _server_times(batch: Batch, earliest: int) -> list[int]:
-    """Stamps the batch so that time never goes back, and gives the time of each of its inputs."""
-    own = [entry.time for entry in batch] if batch.entries else batch.times
-    times = list(accumulate(own, max, initial=earliest))[1:]
-    for slot, entry in zip(batch.slots, batch.entries, strict=True):
-        entry.time = times[slot]
-    slots = set(batch.slots)
-    batch.times = [time for at, time in enumerate(times) if at not in slots] if slots else times
-    return times

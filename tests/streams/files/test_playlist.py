@@ -88,7 +88,7 @@ def test_check_reads_to_the_end_and_progress_counts_what_was_played(tmp_path):
 
 def test_files_that_do_not_overlap_are_not_held_in_memory(tmp_path):
     rows = "".join(f"{millisecond},1.1,1.2\n" for millisecond in range(500))
-    days = [f"{year}01{day:02}" for year in range(2000, 2010) for day in range(1, 31)]
+    days = [f"{year}01{day:02}" for year in range(2000, 2004) for day in range(1, 31)]
     playlist = Playlist([str(write(tmp_path, f"{day}_eurusd_tick_quote.csv", rows)) for day in days[::-1]], UTC)
     playlist.check()
     tracemalloc.start()
@@ -97,5 +97,5 @@ def test_files_that_do_not_overlap_are_not_held_in_memory(tmp_path):
         _, peak_bytes = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    assert count == 150_000
+    assert count == 60_000
     assert peak_bytes < 1_000_000

@@ -1,0 +1,50 @@
+"""The pages and examples about files keep up with the code."""
+
+import json
+import re
+from pathlib import Path
+
+from dealstream.main import main
+from processors.setting_keys import GROUP_KEYS, RULEBOOK_KEYS, SYMBOL_KEYS
+from streams.config import read_config
+from tests.support.files import write
+
+ROOT = Path(__file__).parents[2]
+CONFIGURATION = (ROOT / "docs/configuration.md").read_text()
+
+
+def table(heading: str) -> dict[str, str]:
+    """The second cell of each row, by the key in its first."""
+    section = CONFIGURATION.partition(f"\n## {heading}\n")[2].partition("\n##")[0]
+    return dict(re.findall(r"^\| `(\w+)` \| ?(.*?) ?\|", section, re.MULTILINE))
+
+
+def example(page: str, language: str) -> str:
+    return re.search(rf"```{language}\n(.*?)```", page, re.DOTALL)[1]
+
+
+def test_every_key_is_documented():
+    assert table("Symbols").keys() == SYMBOL_KEYS.keys()
+    assert table("Groups").keys() == GROUP_KEYS.keys() - RULEBOOK_KEYS.keys()
+    assert table("Rulebooks") == read_config(ROOT / "examples/broker.toml").rulebooks["dealing-desk"]
+
+
+def logged(capsys, config, scenario):
+    assert main(["run", "--config", str(config), str(scenario), "--log", "-"]) == 0
+    return [json.loads(line) for line in capsys.readouterr().out.splitlines()]
+
+
+def test_the_pages_examples_make_a_deal(tmp_path, capsys):
+    config = write(tmp_path, "broker.toml", example(CONFIGURATION, "toml"))
+    scenario = write(tmp_path, "in.jsonl", example((ROOT / "docs/inputs.md").read_text(), "json"))
+    assert [record["price"] for record in logged(capsys, config, scenario) if record["type"] == "deal"] == ["1.1001"]
+
+
+def test_the_example_scenario_does_what_its_comments_say(capsys):
+    log = logged(capsys, ROOT / "examples/broker.toml", ROOT / "examples/scenario.jsonl")
+    closes = [(record["ref"], record["reason"]) for record in log if record.get("entry") == "out"]
+    assert closes == [("long", "client"), ("all-in", "stop_out"), ("long", "tp")]
+    assert [(record["id"], record["reason"]) for record in log if record["type"] == "rejected"] == [
+        ("more", "no_money")
+    ]
+    assert [record["ref"] for record in log if record.get("state") == "canceled"] == ["dip"]
