@@ -53,8 +53,9 @@ class StoredShards:
     """Entering carries on from what the store holds, also after a kill. Leaving without an error finishes the run."""
 
     def __init__(self, store: "Store", deployment: Deployment) -> None:
-        binding = store.binding()
-        if binding and not binding.finished and not binding.writer.startswith(ROLE):
+        binding, live = store.binding(), store.live_pipeline()
+        playing_through_kafka = binding and not binding.finished and not binding.writer.startswith(ROLE)
+        if not live.ended if live else playing_through_kafka:
             raise BadInput(f"the store at {store.place} is fed through Kafka: send inputs there (--kafka)")
         self.router = Router(deployment)
         self._store = store

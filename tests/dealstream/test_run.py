@@ -8,6 +8,7 @@ import pytest
 
 from dealstream.main import main
 from infra.store import open_store
+from infra.store_reader import LivePipeline
 from tests.support.stored_runs import BROKER, COMMENT, first_day, flags, run_arguments, run_into, second_day
 
 
@@ -98,6 +99,11 @@ def test_a_store_that_a_pipeline_feeds_takes_no_embedded_run(tmp_path, capsys):
         store.bind(store.deployment())
     assert main([*run_arguments(tmp_path, second_day()), *flags(location), "--append"]) == 2
     assert "fed through Kafka" in capsys.readouterr().err
+
+    for ended, status in ((False, 2), (True, 0)):
+        with open_store(*location) as store:
+            store.mark_live(LivePipeline("127.0.0.1:9092", "dealstream", ended))
+        assert main([*run_arguments(tmp_path, second_day()), *flags(location), "--append"]) == status
 
 
 @pytest.mark.parametrize(("log", "cause"), [("inputs.jsonl", "would overwrite"), ("no/log.jsonl", "cannot write")])

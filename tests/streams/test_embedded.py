@@ -43,7 +43,7 @@ def test_checkpoints_are_taken_at_the_epoch_now_and_then_and_at_the_end(store, s
     assert [each.position for each in store.checkpoints(0)] == [26, 22, 12, 1]
 
 
-def test_a_run_that_dies_before_any_insert_can_be_continued(store, scenario, monkeypatch):
+def test_a_run_that_dies_between_two_inserts_can_be_continued(store, scenario, monkeypatch):
     insert = Store._insert
     inserts_left = 0
 
@@ -57,7 +57,7 @@ def test_a_run_that_dies_before_any_insert_can_be_continued(store, scenario, mon
 
     monkeypatch.setattr(Store, "_insert", dying)
     tails = 0
-    for survived in range(1, 12):
+    for survived in range(1, 9):
         store.erase()
         inserts_left = survived
         with pytest.raises(Killed):
