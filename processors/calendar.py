@@ -25,6 +25,7 @@ class Session(NamedTuple):
     start: int
     end: int
     daily: bool
+    delay: int = 0  # by how much a holiday put its start off
 
 
 _ALWAYS = Session(0, NEVER_US, daily=False)
@@ -68,7 +69,7 @@ class Calendar:
     def next_day_end(self, after_us: int) -> int:
         """When the last session of a day next ends."""
         for session, following in pairwise(self._sessions(after_us)):
-            day = local_day(session.start if session.daily else session.end - 1, self.zone)
+            day = local_day(session.start - session.delay if session.daily else session.end - 1, self.zone)
             if local_day(following.start, self.zone) > day:
                 return session.end
         return NEVER_US
@@ -82,14 +83,15 @@ class Calendar:
     def _sessions(self, time_us: int) -> Iterator[Session]:
         """Those that end after `time_us`. A holiday cuts a session in two."""
         closures = [(wall_time(day, 0, self.zone), wall_time(day, DAY_S, self.zone)) for day in sorted(self.holidays)]
-        for start, end, daily in self._recurring(self.spans, time_us) if self.spans else [_ALWAYS]:
+        for whole in self._recurring(self.spans, time_us) if self.spans else [_ALWAYS]:
+            start, end = whole.start, whole.end
             for closes, reopens in closures:
                 if closes < end and reopens > start:
                     if closes > max(start, time_us):
-                        yield Session(start, closes, daily)
+                        yield Session(start, closes, whole.daily, start - whole.start)
                     start = reopens
             if start < end:
-                yield Session(start, end, daily)
+                yield Session(start, end, whole.daily, start - whole.start)
 
     def _recurring(self, spans: tuple[Span, ...], time_us: int) -> Iterator[Session]:
         today = local_day(time_us, self.zone)
