@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from processors import stop_out
+from processors import claims, remedies, stop_out
 from processors.accounts import Account
 from processors.desk import Desk
 from processors.records import move_money
@@ -181,4 +181,6 @@ HANDLERS: dict[type, Callable[[Desk, Account, Any], Refusal | None]] = {
     Adjust: _adjust,
     SetAccount: _set_account,
     Report: _report,
+    **claims.HANDLERS,
+    **remedies.HANDLERS,
 }

@@ -1,6 +1,7 @@
 """A shard: the rules, run in order over its inputs. The same inputs always give the same log."""
 
 from processors import stop_out, triggers
+from processors.claims import amend_quote_history
 from processors.clock import Timetable
 from processors.desk import Desk, NewIndex
 from processors.index import Index, Woken
@@ -10,7 +11,17 @@ from processors.operations import take_operation
 from processors.quotes import admit, admit_in_full
 from processors.reconfigure import take_settings
 from processors.valuation import snapshot
-from schemas.inputs import AccountOperation, Configure, Epoch, Instruction, Quote, SetGroup, SetSymbol
+from schemas.inputs import (
+    AccountOperation,
+    Configure,
+    Epoch,
+    ImportQuotes,
+    Instruction,
+    Quote,
+    SetGroup,
+    SetSymbol,
+    Strike,
+)
 from schemas.journal import Batch, Entry
 from schemas.log import LogRecord
 from schemas.snapshots import Snapshot
@@ -80,6 +91,8 @@ class Shard:
             self.timetable.reschedule()
         elif isinstance(taken, Epoch):
             desk.rules_version = taken.rules_version
+        elif isinstance(taken, Strike | ImportQuotes):
+            amend_quote_history(desk, taken)
         desk.cause = None
 
     def _step_quote(self, market: Market, woken: Woken) -> None:

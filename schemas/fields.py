@@ -19,6 +19,9 @@ TICKETS_PER_ACCOUNT = 1_000_000_000
 Side = Literal["buy", "sell"]
 Filling = Literal["fok", "ioc", "return"]
 PendingKind = Literal["buy_limit", "sell_limit", "buy_stop", "sell_stop", "buy_stop_limit", "sell_stop_limit"]
+Claimant = Literal["client", "dealer"]
+Verdict = Literal["upheld", "refused"]
+Ruling = Literal["confirm", "overrule"]
 
 # Settings travel as the text that broker.toml would hold, so a new key needs no new schema. Null restores the default.
 SettingValue = str | list[str | list[str]] | None

@@ -20,6 +20,7 @@ MAX_TICKET = 2**63 - 1
 _FREE_TEXT = ("comment", "text")
 _RANGES = {
     "number": (1 - MAX_NUMBER, MAX_NUMBER - 1, "below 10^18"),
+    "rate": (1, 10**45, "positive and at most 10^18"),
     "time": (0, MAX_TIME_US - 1, "in the years 1970 to 2099"),
     "ticket": (0, MAX_TICKET, f"from 0 to {MAX_TICKET}"),
     "account": (1, MAX_ACCOUNT, f"from 1 to {MAX_ACCOUNT}"),

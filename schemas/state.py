@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from schemas.claims import Disputes
 from schemas.fields import Hash, Keys, Lots, Money, Price, Rate, Ticket, Time
 from schemas.inputs import Configure, Level
 from schemas.journal import Deployment
@@ -97,6 +98,7 @@ class AccountFields:
     request_times: list[Time] = field(default_factory=list)  # When it made the requests that count for throttling.
     depth_used: list[DepthUsed] = field(default_factory=list)  # Depth that it has taken.
     offer: Offer | None = None  # The offer that it holds.
+    disputes: Disputes | None = None  # Its claims, if it has had any.
 
 
 @dataclass(slots=True, kw_only=True)

@@ -8,9 +8,10 @@ from typing import Any, Literal, cast, get_args, get_origin
 from processors.setting_keys import check_group_keys, check_symbol_keys
 from schemas.catalog import INPUTS
 from schemas.errors import BadInput
+from schemas.fields import RATE_DECIMALS
 from schemas.inputs import AnyInput, Configure, Epoch, SetGroup, SetSymbol
 from schemas.limits import check_input
-from schemas.numbers import ONE, parse_feed_price, parse_number
+from schemas.numbers import DECIMALS, ONE, parse_feed_price, parse_number
 from schemas.reflect import marker, members, per_class, stored_fields
 from schemas.times import parse_time
 from streams.files.tick_times import Moments, day_comes_first, is_time
@@ -151,6 +152,7 @@ def _hash(text: str) -> bytes:
 
 _SCALARS: dict[Any, Callable[[str], Any]] = {
     "number": parse_number,
+    "rate": lambda text: parse_number(text) * 10 ** (RATE_DECIMALS - DECIMALS),
     "ticket": _whole,
     "hash": _hash,
     int: _whole,
