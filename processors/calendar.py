@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta, tzinfo
 from itertools import count, pairwise
 from typing import NamedTuple
 
-from schemas.times import NEVER_US, to_datetime, to_us
+from schemas.times import DAY_US, NEVER_US, to_datetime, to_us
 
 DAY_S = 86_400
 WEEK_S = 7 * DAY_S
@@ -67,8 +67,10 @@ class Calendar:
         return next(self._recurring(self.no_trade, time_us)) if self.no_trade else _NEVER
 
     def next_day_end(self, after_us: int) -> int:
-        """When the last session of a day next ends."""
+        """When the last session of a day next ends. It looks a week ahead, since none may ever: ask again daily."""
         for session, following in pairwise(self._sessions(after_us)):
+            if session.start > after_us + 7 * DAY_US:
+                break
             day = local_day(session.start - session.delay if session.daily else session.end - 1, self.zone)
             if local_day(following.start, self.zone) > day:
                 return session.end
