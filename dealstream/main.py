@@ -7,6 +7,7 @@ import sys
 from importlib import import_module
 
 from schemas.errors import BadInput, CheckFailed
+from streams.runtime import tune_garbage_collector
 
 COMMANDS = {
     "demo": "generate a market and its clients, and deal them",
@@ -36,6 +37,7 @@ exit status: 0 done, 1 a check failed, 2 unusable input or settings"""
 def main(argv: list[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
     args = _parser(words[0] if words else "").parse_args(words)
+    tune_garbage_collector()
     try:
         status: int = args.execute(args)
         sys.stdout.flush()

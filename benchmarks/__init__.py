@@ -1,0 +1,1 @@
+"""Measures dealstream beside its peers. `make bench` runs it all."""

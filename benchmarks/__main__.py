@@ -1,0 +1,45 @@
+"""Runs the benchmarks and prints their table in Markdown."""
+
+import argparse
+import gc
+import os
+import platform
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+from benchmarks.result import Setup
+from streams.runtime import tune_garbage_collector
+
+ROWS = {
+    "nautilus": "core.against_nautilus",
+    "quiet": "core.quiet_quote",
+    "standard": "core.standard_book",
+    "instructions": "core.instructions",
+    "crash": "core.crash",
+    "memory": "core.memory",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(ROWS)}; all by default")
+    parser.add_argument("--peers", type=Path, default=Path(".bench-venv/bin/python"), help="the peers' Python")
+    parser.add_argument("--ticks", type=Path, help="a folder of real ticks; without it the prices are generated")
+    args = parser.parse_args()
+    if unknown := set(args.rows) - ROWS.keys():
+        parser.error(f"no such row: {', '.join(sorted(unknown))}")
+    tune_garbage_collector()
+    prices = "real" if args.ticks else "generated"
+    print(f"{os.cpu_count()} cores, {platform.machine()}, CPython {platform.python_version()}, {prices} prices\n")
+    print("| Benchmark | Measured | Target | Met |\n|---|---|---|---|", flush=True)
+    for row in args.rows or ROWS:
+        module, function = ROWS[row].split(".")
+        with tempfile.TemporaryDirectory() as scratch:
+            measure = getattr(import_module(f"benchmarks.{module}"), function)
+            for result in measure(Setup(args.peers.absolute(), args.ticks, Path(scratch))):
+                print(result.row(), flush=True)
+        gc.collect()
+
+
+main()
