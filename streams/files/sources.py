@@ -108,7 +108,7 @@ def _gunzipped(opener: Opener) -> Iterator[IO[bytes]]:
 
 
 def _members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    members = sorted((each for each in archive.infolist() if not each.is_dir()), key=lambda each: each.filename)
+    members = sorted((each for each in archive.infolist() if each.filename[-1:] != "/"), key=lambda each: each.filename)
     if any(member.filename == "[Content_Types].xml" for member in members):
         raise BadInput("is a spreadsheet or a document; save it as CSV")
     if any(member.flag_bits & 1 for member in members):

@@ -259,3 +259,7 @@ def test_a_damaged_first_row_is_not_taken_for_a_title(tmp_path):
 def test_an_unusable_file_is_named(tmp_path, name, content, cause):
     with pytest.raises(BadInput, match=f"{name}.*{cause}"):
         played(write(tmp_path, name, content))
+
+
+def test_an_archive_member_needs_no_name(tmp_path):
+    assert quotes(write(tmp_path, "EURUSD.zip", zipped(nameless=CLEAN).replace(b"nameless", bytes(8)))) == ONE_TICK
