@@ -1,7 +1,7 @@
 """Opens an account, funds it and buys 0.1 lots of EURUSD: python examples/producer.py HOST:PORT [PREFIX]
 
 It plays all three senders: the back office, a feed and the client gateway. It needs only confluent-kafka,
-fastavro and the .avsc files.
+fastavro and the .avsc files. While the market is closed, the log answers with a refusal in place of a deal.
 """
 
 import io

@@ -52,8 +52,8 @@ class Node:
         """Returns before it is ready, since the nodes of a quorum wait for each other."""
         self.kill()
         if not (self._data / "meta.properties").exists():
-            formatter = self._run("kafka.tools.StorageTool", "format", "-t", _CLUSTER_ID, "-c", self._config.name)
-            if formatter.wait() != 0:
+            self._process = self._run("kafka.tools.StorageTool", "format", "-t", _CLUSTER_ID, "-c", self._config.name)
+            if self._process.wait() != 0:
                 raise self._failure("could not format its folder")
         self._process = self._run("kafka.Kafka", self._config.name)
         self._watchdog = subprocess.Popen(

@@ -11,6 +11,7 @@ from dealstream.output import Row, add_format, write_rows
 from schemas.dead_letters import DeadLetter
 from schemas.errors import BadInput
 from schemas.times import to_datetime
+from streams.kafka.errors import giving_up_on_the_registry
 
 EXAMPLES = """  dealstream dead-letters --kafka localhost:9092
   dealstream dead-letters --last 10 --format json --kafka localhost:9092"""
@@ -25,18 +26,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_format(parser)
 
 
+@giving_up_on_the_registry()
 def execute(args: argparse.Namespace) -> int:
     from streams.kafka.cluster import running_cluster
     from streams.kafka.dead_letters import read_dead_letters
-    from streams.kafka.errors import RegistryUnavailable
 
     if args.last is not None and not 0 < args.last <= sys.maxsize:
         raise BadInput("--last must be a whole number above zero")
     letters = read_dead_letters(running_cluster(args.kafka, args.prefix), args.last)
-    try:
-        write_rows(_COLUMNS, (_row(each, args.format == "table") for each in letters), args.format, sys.stdout)
-    except RegistryUnavailable as error:
-        raise BadInput(str(error)) from None
+    write_rows(_COLUMNS, (_row(each, args.format == "table") for each in letters), args.format, sys.stdout)
     return 0
 
 

@@ -12,8 +12,8 @@ from itertools import chain
 from dealstream.inputs import add_inputs, playlist
 from dealstream.options import add_config, add_kafka, add_setting
 from dealstream.progress import Progress
-from schemas.errors import BadInput
 from streams.config import read_config
+from streams.kafka.errors import giving_up_on_the_registry
 
 EXAMPLES = """  dealstream send orders.jsonl --kafka localhost:9092
   dealstream send EURUSD=ticks.csv --speed 10 --kafka localhost:9092
@@ -30,9 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+@giving_up_on_the_registry()
 def execute(args: argparse.Namespace) -> int:
     from streams.kafka.cluster import running_cluster
-    from streams.kafka.errors import RegistryUnavailable
     from streams.kafka.send import Sender, check_sendable, paced
 
     cluster = running_cluster(args.kafka, args.prefix)
@@ -46,9 +46,6 @@ def execute(args: argparse.Namespace) -> int:
                 sender.send(entry.input)
                 progress.update(sent / total)
         sender.flush()
-    except RegistryUnavailable as error:
-        sender.flush()
-        raise BadInput(str(error)) from None
     finally:
         counts = "".join(f", {count} to {cluster.topic(name)}" for name, count in sender.acknowledged.items())
         print(f"Kafka acknowledged {sender.acknowledged.total()} of {total} inputs{counts}", file=sys.stderr)

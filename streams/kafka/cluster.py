@@ -13,6 +13,7 @@ from confluent_kafka import Consumer, Producer
 from infra.local_kafka import HOST, local_kafka
 from schemas.errors import BadInput
 from streams.kafka.admin import Admin
+from streams.kafka.errors import giving_up_on_the_registry
 from streams.kafka.security import Security
 from streams.kafka.topics import MAX_MESSAGE_BYTES
 
@@ -95,11 +96,12 @@ def connect(hosts_or_local: str, prefix: str, folder: Path | None = None) -> Ite
     if hosts_or_local != LOCAL:
         cluster = Cluster(hosts_or_local, prefix)
         cluster.admin()
-        yield cluster
+        with giving_up_on_the_registry():
+            yield cluster
         return
     if Cluster(HOST, prefix).security.protocol != "PLAINTEXT":
         raise BadInput("the local Kafka has no TLS or SASL: unset DEALSTREAM_KAFKA_PROTOCOL and its settings")
-    with local_kafka(folder, port=_local_port()) as kafka:
+    with local_kafka(folder, port=_local_port()) as kafka, giving_up_on_the_registry():
         yield Cluster(kafka.bootstrap, prefix)
 
 

@@ -1,5 +1,8 @@
 """Failures of the systems that messages pass through, as against faults in a message."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from schemas.errors import BadInput
 
 
@@ -9,3 +12,12 @@ class KafkaUnavailable(BadInput):
 
 class RegistryUnavailable(Exception):
     """The registry gave no verdict, so the message may be good: try again, and never make it a dead letter."""
+
+
+@contextmanager
+def giving_up_on_the_registry() -> Iterator[None]:
+    """For the outside of a command, where nothing will try again and the user must be told."""
+    try:
+        yield
+    except RegistryUnavailable as error:
+        raise BadInput(str(error)) from None

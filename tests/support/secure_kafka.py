@@ -1,14 +1,27 @@
 """A real broker with TLS, SASL and Kafka's own authorizer, under a certificate authority made for the test."""
 
+import re
 import subprocess
 from contextlib import contextmanager
+from pathlib import Path
 
-from confluent_kafka.admin import ScramCredentialInfo, ScramMechanism, UserScramCredentialUpsertion
+from confluent_kafka.admin import (
+    AclBinding,
+    AclOperation,
+    AclPermissionType,
+    ResourcePatternType,
+    ScramCredentialInfo,
+    ScramMechanism,
+    UserScramCredentialUpsertion,
+)
 
 from infra.local_kafka import local_kafka
 from streams.kafka.cluster import Cluster
 
 KEY_PASSWORD = "key-hunter2"
+
+_SECURITY_PAGE = Path(__file__).parents[2] / "docs" / "security.md"
+_ACL_ROW = re.compile(r"^\| ([\w -]+) \| ([\w, ]+) \| (topic|group|transactional id) \| (`.+`) \|$", re.MULTILINE)
 
 
 def password_of(user):
@@ -65,3 +78,29 @@ def secure_kafka(certificates, users):
             )
             client.alter_user_scram_credentials([login])["admin"].result()
         yield kafka
+
+
+def documented_roles():
+    return {role for role, *_ in _ACL_ROW.findall(_SECURITY_PAGE.read_text())} - {"every role"}
+
+
+def grant_documented_acls(kafka):
+    """Straight from the table in the docs, for the prefix dealstream."""
+    bindings = [
+        AclBinding(
+            kind.replace(" ", "_"),
+            f"dealstream.{name.removesuffix('*')}",
+            ResourcePatternType.PREFIXED if name.endswith("*") else ResourcePatternType.LITERAL,
+            f"User:{user}",
+            "*",
+            AclOperation[re.sub(r"\B(?=[A-Z])", "_", operation).upper()],
+            AclPermissionType.ALLOW,
+        )
+        for role, operations, kind, names in _ACL_ROW.findall(_SECURITY_PAGE.read_text())
+        for user in (documented_roles() if role == "every role" else [role])
+        for operation in operations.split(", ")
+        for name in re.findall(r"`(\S+)`", names)
+    ]
+    client = Cluster(kafka.bootstrap, "setup").admin().client
+    for answer in client.create_acls(bindings).values():
+        answer.result()

@@ -1,18 +1,36 @@
 import asyncio
+import json
+import os
 import ssl
+import subprocess
+import sys
 import uuid
+from contextlib import ExitStack
+from datetime import UTC
 
 import pytest
 from aiokafka.errors import KafkaConnectionError
 
+from dealstream.main import main
 from schemas.errors import BadInput
-from schemas.inputs import Clock
+from schemas.inputs import Clock, Report
+from schemas.numbers import ONE
+from streams.files.json_lines import parse_line
 from streams.kafka import admin
 from streams.kafka.cluster import Cluster, connect
+from streams.kafka.submit import submit
 from streams.kafka.wire import RegistryUnavailable, Wire
-from tests.support.kafka import messages_in
+from tests.support.compose import EXAMPLES, own_commands
+from tests.support.kafka import eventually, messages_in
 from tests.support.schema_registry import mock_registry
-from tests.support.secure_kafka import KEY_PASSWORD, make_certificates, password_of, secure_kafka
+from tests.support.secure_kafka import (
+    KEY_PASSWORD,
+    documented_roles,
+    grant_documented_acls,
+    make_certificates,
+    password_of,
+    secure_kafka,
+)
 
 TRUST = {"CA_FILE": "ca.crt"}
 CERTIFICATE = TRUST | {"CERT_FILE": "client.crt", "KEY_FILE": "client.key", "KEY_PASSWORD": KEY_PASSWORD}
@@ -27,7 +45,8 @@ def certificates(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def broker(certificates):
-    with secure_kafka(certificates, ()) as kafka:
+    with secure_kafka(certificates, documented_roles()) as kafka:
+        grant_documented_acls(kafka)
         yield kafka
 
 
@@ -54,7 +73,6 @@ async def send_with_faust(cluster, value):
     ("listener", "settings"),
     [
         ("MUTUAL", {"PROTOCOL": "SSL"} | CERTIFICATE),
-        ("LOGIN", TLS_LOGIN),
         ("LOGIN", TLS_LOGIN | {"MECHANISM": "SCRAM-SHA-512"}),
         ("BARE", LOGIN | {"PROTOCOL": "sasl_plaintext", "MECHANISM": "scram-sha-256"}),
     ],
@@ -132,3 +150,77 @@ def test_the_schema_registry_is_reached_over_mutual_tls(use, certificates, monke
             Wire(Cluster("127.0.0.1", "p")).encode("operations", Clock())
         use(CERTIFICATE, "DEALSTREAM_SCHEMA_REGISTRY_")
         assert Wire(Cluster("127.0.0.1", "p")).encode("operations", Clock()).startswith(b"\0\0\0\0\1")
+
+
+def start_composed(stack, command, replacements, log):
+    """One of the Compose file's commands, logged in under its role's name."""
+    words = [replacements.get(word, word) for word in command]
+    login = {"DEALSTREAM_KAFKA_USERNAME": words[1], "DEALSTREAM_KAFKA_PASSWORD": password_of(words[1])}
+    environment = os.environ | login | {"DEALSTREAM_LOG_LEVEL": "DEBUG"}
+    process = subprocess.Popen([sys.executable, "-m", "dealstream", *words], env=environment, stderr=log)
+    stack.enter_context(process)
+    stack.callback(process.kill)
+    return process
+
+
+def test_the_composed_services_deal_over_tls_and_a_registry_with_only_the_documented_rights(
+    broker, use, monkeypatch, clickhouse_url, tmp_path, capsys
+):
+    def run_as(role, *words, lines=()):
+        use({"USERNAME": role, "PASSWORD": password_of(role)})
+        (tmp_path / "inputs.jsonl").write_text("".join(json.dumps(line) + "\n" for line in lines))
+        return main([*words, *[str(tmp_path / "inputs.jsonl")] * bool(lines), "--kafka", broker.address("LOGIN")])
+
+    def stored_deals():
+        assert [service.poll() for service in services] == [None] * 4, log.read_text()
+        main(["sql", "SELECT id, price FROM deals", "--format", "csv", "--clickhouse", clickhouse_url])
+        return capsys.readouterr().out.split()[1:]
+
+    use(TLS_LOGIN)
+    replacements = {
+        "kafka:19092": broker.address("LOGIN"),
+        "clickhouse://dealstream@clickhouse:9000/dealstream": clickhouse_url,
+        "/etc/dealstream/broker.toml": str(EXAMPLES / "broker.toml"),
+    }
+    always_open = {"type": "set_symbol", "symbol": "EURUSD", "sessions": None}
+    account = {"type": "open_account", "account": 7, "group": "pro"}
+    deposit = {"type": "deposit", "account": 7, "id": "d", "amount": "1000"}
+    order = {"type": "open", "account": 7, "id": "a", "symbol": "EURUSD", "side": "buy", "volume": "0.01"}
+    log = tmp_path / "services.log"
+    with ExitStack() as stack:
+        registry = stack.enter_context(mock_registry())
+        monkeypatch.setenv("DEALSTREAM_SCHEMA_REGISTRY", registry.url)
+        output = stack.enter_context(log.open("ab"))
+        services = [start_composed(stack, command, replacements, output) for command in own_commands().values()]
+        eventually(lambda: log.read_text().count('"message": "ready"') >= 4 or stored_deals())
+
+        assert run_as("back-office", "send", lines=[always_open, account, deposit]) == 0
+        (report,) = submit(Cluster(broker.address("LOGIN"), "dealstream"), Report(account=7, id="r"), seconds=90)
+        assert report.balance == 1000 * ONE
+        assert run_as("feed", "send", lines=[{"type": "quote", "symbol": "EURUSD", "bid": "1.1", "ask": "1.2"}]) == 0
+        assert run_as("gateway", "send", lines=[deposit]) == 2
+        assert "authorization failed" in capsys.readouterr().err.lower()
+
+        # The sequencer has yet to meet this schema, so it must wait for the registry.
+        message = Wire(Cluster("127.0.0.1", "p")).encode("instructions", parse_line(json.dumps(order), UTC))
+        registry.outage = 503, b""
+        use({"USERNAME": "gateway", "PASSWORD": password_of("gateway")})
+        gateway = Cluster(broker.address("LOGIN"), "dealstream").producer()
+        for value in (message, b"junk"):
+            gateway.produce("dealstream.instructions", value)
+        assert gateway.flush(60) == 0
+        eventually(lambda: "at the Schema Registry" in log.read_text())
+        registry.outage = None
+        assert eventually(stored_deals) == ["a,1.2"]
+
+        assert run_as("monitor", "status", "--expect-sink", "--max-lag", "600") == 0
+        capsys.readouterr()
+        assert run_as("monitor", "dead-letters", "--format", "json") == 0
+        assert [json.loads(line)["value"] for line in capsys.readouterr().out.splitlines()] == [b"junk".hex()]
+        for service in services:
+            service.terminate()
+        assert [service.wait(60) for service in services] == [0] * 4
+    assert main(["verify", "--clickhouse", clickhouse_url]) == 0
+    assert "hunter2" not in log.read_text()
+    assert "authoriz" not in log.read_text().lower()
+    assert {"dealstream.v1.DealRecord", "dealstream.v1.Frame"} < registry.subjects.keys()

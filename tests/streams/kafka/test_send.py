@@ -6,11 +6,15 @@ import pytest
 
 from dealstream.main import main
 from schemas import codec
-from schemas.inputs import Quote
+from schemas.errors import BadInput
+from schemas.inputs import Clock, Quote
 from schemas.journal import Entry
 from streams.kafka import send
+from streams.kafka.cluster import connect
 from streams.kafka.topics import INPUT_TOPICS
+from streams.kafka.wire import Wire
 from tests.support.kafka import change_topic, flags, messages_in
+from tests.support.schema_registry import mock_registry
 
 ROUND = [
     {"type": "open_account", "account": 7, "group": "retail"},
@@ -95,3 +99,14 @@ def test_pacing(monkeypatch, pace, moments):
     times = (None, 10**15, None, 10**15 + 8_000_000)
     entries = [Entry(time or 0, Quote(time=time, symbol="X", bid_e9=1, ask_e9=1)) for time in times]
     assert [sum(slept) for _ in send.paced(entries, **pace)] == moments
+
+
+def test_a_registry_outage_is_an_error_and_not_a_traceback(cluster, sending, capsys, monkeypatch):
+    cluster.create_topics(1)
+    with mock_registry() as registry:
+        registry.outage = 503, b""
+        monkeypatch.setenv("DEALSTREAM_SCHEMA_REGISTRY", registry.url)
+        assert sending(ROUND) == 2
+        with pytest.raises(BadInput, match="cannot register"), connect(cluster.bootstrap, cluster.prefix) as joined:
+            Wire(joined).encode("operations", Clock())
+    assert "cannot register dealstream.v1.OpenAccount" in capsys.readouterr().err
