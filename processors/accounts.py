@@ -54,6 +54,7 @@ class Account(AccountFields):
     markup: int = 0
     accrued_swap: int = 0
     stamp: int = 0
+    has_dealt: bool = False  # since its margin bounds were last worked out
     positions: dict[int, Position] = field(default_factory=dict)
     orders: dict[int, Order] = field(default_factory=dict)
     position_refs: dict[str, Position] = field(default_factory=dict)
@@ -100,6 +101,7 @@ class Account(AccountFields):
             holding = self.holdings[position.symbol] = Holding(pricing)
         holding.add(position, position.volume)
         self.accrued_swap += position.swap
+        self.has_dealt = True
 
     def reduce_position(self, position: Position, lots: int, swap: int) -> None:
         """Takes away lots and their share of the swap; with the last lot, the position goes."""
@@ -109,6 +111,7 @@ class Account(AccountFields):
         position.swap -= swap
         position.closing = min(position.closing, position.volume)
         self.accrued_swap -= swap
+        self.has_dealt = True
         if not position.volume:
             del self.positions[position.ticket], self.position_refs[position.ref]
             if not holding.long_lots and not holding.short_lots:

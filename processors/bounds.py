@@ -9,18 +9,19 @@ most `other`. With own <= 1/8 and other <= 1/32, over at most two conversions:
 - a margin that follows prices changes by under 4 x own;
 - each rounding moves its amount by at most one minor unit.
 
-The shares are chosen so that all these together fit in the distance to the level. A position's profit moves one way
-with its exit price, so that price is bounded on one side only.
+The shares are chosen so that all these together fit in the distance to the level. Profit needs each price bounded on
+one side only: it falls as a bid falls or an ask rises, both where a position exits and where it converts.
 """
 
+from itertools import product
+
 from processors.accounts import Account, Holding
-from processors.conversion import Route, rate
+from processors.conversion import rate
 from processors.desk import Desk
 from processors.index import ANY_BID, Bounds
 from processors.ladder import UNREACHABLE
 from processors.margin import floating_margin
 from processors.market import Market
-from processors.money import Pricing
 from schemas.numbers import ONE
 
 PERCENT = 100 * ONE  # a margin level of 100, in billionths
@@ -32,14 +33,26 @@ _MAX_OTHER = 1 << _SHARE_BITS - 5
 
 def account_bounds(desk: Desk, account: Account, equity: int, converted: int, margin: int) -> Bounds:
     """`equity` may be too low, unless the account is in margin call; `converted` is as `exact_equity` gives it."""
-    group = account.group
-    guard = _Guard(account, converted, list(floating_margin(desk, account)))
-    if account.margin_called:
-        guard.against(1, group.margin_call_level, equity, margin)
-        guard.against(-1, group.stop_out_level, equity, margin)
-    else:
-        guard.against(-1, max(group.margin_call_level, group.stop_out_level), equity, margin)
-    return guard.bounds
+    group, floating, exposure = account.group, floating_margin(desk, account), 1
+    for holding in account.holdings.values():
+        exposure += _exposure(holding, account.markup)
+    call_level, stop_level = group.margin_call_level, group.stop_out_level
+    bounds: Bounds = {}
+    for direction, level in (
+        ((1, call_level), (-1, stop_level)) if account.margin_called else ((-1, max(call_level, stop_level)),)
+    ):
+        room = direction * (level * margin // PERCENT - equity) - (len(account.positions) + 1) * group.minor
+        exposed = exposure
+        for _, amount in floating:
+            room -= level * 2 * group.minor // PERCENT + 1
+            exposed += level * 4 * (amount + group.minor) // PERCENT + 1
+        own, other = _shares(room, exposed, converted)
+        _bound_profit(bounds, account, direction, own, other)
+        for pricing, _ in floating:
+            for market in (pricing.market, *(leg.market for leg in pricing.margin_route)):
+                for sign, way in product((1, -1), repeat=2):
+                    _bound(bounds, market, sign, way, own)
+    return bounds
 
 
 def wake_when_closable(account: Account, bounds: Bounds) -> None:
@@ -50,59 +63,34 @@ def wake_when_closable(account: Account, bounds: Bounds) -> None:
             bounds[market.ladders.bid_up] = ANY_BID
 
 
-class _Guard:
-    __slots__ = ("account", "bounds", "converted", "exposure", "floating")
+def _shares(room: int, exposure: int, converted: int) -> tuple[int, int]:
+    """`own` and `other`, as binary fractions. Rates get at most a quarter of the room."""
+    other = 0
+    if room > 0 and converted:
+        other = min(_MAX_OTHER, (room << _SHARE_BITS) // (12 * converted))
+        room -= (3 * converted * other >> _SHARE_BITS) + 1
+    return min(_MAX_OWN, (room << _SHARE_BITS) // exposure) if room > 0 else 0, other
 
-    def __init__(self, account: Account, converted: int, floating: list[tuple[Pricing, int]]) -> None:
-        self.account = account
-        self.converted = converted
-        self.floating = floating
-        self.exposure = 1
-        for holding in account.holdings.values():
-            self.exposure += _exposure(holding, account.markup)
-        self.bounds: Bounds = {}
 
-    def against(self, direction: int, level: int, equity: int, margin: int) -> None:
-        """Adds the bounds that keep equity from rising (1) or falling (-1) to that margin level."""
-        account, minor = self.account, self.account.group.minor
-        room = direction * (level * margin // PERCENT - equity) - (len(account.positions) + 1) * minor
-        exposure = self.exposure
-        for _, amount in self.floating:
-            room -= level * 2 * minor // PERCENT + 1
-            exposure += level * 4 * (amount + minor) // PERCENT + 1
-        own = other = 0
-        if room > 0:
-            if self.converted:
-                # Rates get at most a quarter of the room.
-                other = min(_MAX_OTHER, (room << _SHARE_BITS) // (12 * self.converted))
-                room -= (3 * self.converted * other >> _SHARE_BITS) + 1
-            own = max(0, min(_MAX_OWN, (room << _SHARE_BITS) // exposure))
-        for holding in account.holdings.values():
-            pricing = holding.pricing
-            if holding.long_lots:
-                self._bound(pricing.market, -1, direction, own)
-            if holding.short_lots:
-                self._bound(pricing.market, 1, -direction, own)
-            if pricing.route and not pricing.by_own_price:
-                self._box_route(pricing.route, other)
-        for pricing, _ in self.floating:
-            self._box(pricing.market, own)
-            self._box_route(pricing.margin_route, own)
+def _bound_profit(bounds: Bounds, account: Account, direction: int, own: int, other: int) -> None:
+    """Keeps the floating profit from rising (1) or falling (-1) too far."""
+    for holding in account.holdings.values():
+        pricing = holding.pricing
+        if holding.long_lots:
+            _bound(bounds, pricing.market, -1, direction, own)
+        if holding.short_lots:
+            _bound(bounds, pricing.market, 1, -direction, own)
+        if not pricing.by_own_price:
+            for market, _ in pricing.route:
+                _bound(bounds, market, -1, direction, other)
+                _bound(bounds, market, 1, -direction, other)
 
-    def _box_route(self, route: Route, share: int) -> None:
-        for leg in route:
-            self._box(leg.market, share)
 
-    def _box(self, market: Market, share: int) -> None:
-        for sign, direction in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
-            self._bound(market, sign, direction, share)
-
-    def _bound(self, market: Market, sign: int, direction: int, share: int) -> None:
-        price = market.ask if sign > 0 else market.bid
-        ladder = market.ladders.of(sign, direction)
-        key = direction * price + (price * share >> _SHARE_BITS) + 1
-        if key < self.bounds.get(ladder, UNREACHABLE):
-            self.bounds[ladder] = key
+def _bound(bounds: Bounds, market: Market, sign: int, direction: int, share: int) -> None:
+    ladder, price = market.ladders.by_move[sign][direction], market.ask if sign > 0 else market.bid
+    key = direction * price + (price * share >> _SHARE_BITS) + 1
+    if key < bounds.get(ladder, UNREACHABLE):
+        bounds[ladder] = key
 
 
 def _exposure(holding: Holding, markup: int) -> int:

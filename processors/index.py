@@ -106,7 +106,7 @@ def _watch_level(
     if on_last:
         ladder = market.ladders.last_up if direction > 0 else market.ladders.last_down
     else:
-        ladder = market.ladders.of(sign, direction)
+        ladder = market.ladders.by_move[sign][direction]
         if sign > 0:
             level -= account.markup * market.spec.point
     ladder.push(direction * level, owner.ticket, owner.stamp)

@@ -8,6 +8,7 @@ from processors import stop_out
 from processors.accounts import Account
 from processors.close_by import close_all_by, close_by
 from processors.desk import Desk
+from processors.margin import orders_hold_margin
 from processors.market_orders import close_position, open_position
 from processors.pending_orders import cancel_order, modify, place_order
 from processors.refusals import Refusal, log_refusal
@@ -51,7 +52,11 @@ def take_instruction(desk: Desk, instruction: AnyInstruction, taken: int) -> Non
     )
     if refusal is not None:
         log_refusal(desk, number, instruction, refusal)
-    stop_out.settle(desk, account)
+    if account.has_dealt or orders_hold_margin(desk, account):
+        stop_out.settle(desk, account)
+    else:
+        # Neither equity nor margin has moved, so the last check and its bounds still stand.
+        desk.changed.add(number)
 
 
 def forget_old_requests(account: Account, now: int) -> None:

@@ -1,6 +1,6 @@
 """The margin that an account holds: MARGIN-MODE, MARGIN-HEDGED and MARGIN-LEVERAGE."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 from processors.accounts import Account, Holding
 from processors.desk import Desk
@@ -128,18 +128,19 @@ def _part(pricing: Pricing, per_lot: Ratio, lots: int, cost: int, rates: int, we
     return pricing.rounded(amount, scale)
 
 
-def floating_margin(desk: Desk, account: Account) -> Iterable[tuple[Pricing, int]]:
+def floating_margin(desk: Desk, account: Account) -> list[tuple[Pricing, int]]:
     """Each part of the margin that moves with prices, and the amount that moves. Call `account_margin` first."""
-    group = account.group
+    group, holdings, parts = account.group, account.holdings.values(), []
     if group.margin_price == "current":
-        for holding in account.holdings.values():
-            yield holding.pricing, holding.margin
+        parts += [(holding.pricing, holding.margin) for holding in holdings]
     if group.pending_margin:
         leverage = account_leverage(account, account.tier_leverage)
         for order in account.orders.values():
             pricing = desk.pricing(order.symbol, account)
             if pricing.margin_route or order.at_market:
-                yield pricing, _pending_margin(desk, account, order, leverage)
+                parts.append((pricing, _pending_margin(desk, account, order, leverage)))
     if desk.settings.has_forts:
-        for each in forts_margins(desk, account, account.holdings.values(), account.orders.values()):
-            yield each.pricing, each.gross
+        parts += [
+            (each.pricing, each.gross) for each in forts_margins(desk, account, holdings, account.orders.values())
+        ]
+    return parts

@@ -13,18 +13,14 @@ _UNKNOWN = Session(0, 0, daily=False)
 class Ladders:
     """A `down` ladder holds negated prices, so that every ladder is reached from below."""
 
-    __slots__ = ("ask_down", "ask_up", "bid_down", "bid_up", "last_down", "last_up")
+    __slots__ = ("ask_down", "ask_up", "bid_down", "bid_up", "by_move", "last_down", "last_up")
 
     def __init__(self, is_current: IsCurrent) -> None:
         self.bid_up, self.bid_down = Ladder(is_current), Ladder(is_current)
         self.ask_up, self.ask_down = Ladder(is_current), Ladder(is_current)
         self.last_up, self.last_down = Ladder(is_current), Ladder(is_current)
-
-    def of(self, sign: int, direction: int) -> Ladder:
-        """For the price at which a deal of that sign is made."""
-        if sign > 0:
-            return self.ask_up if direction > 0 else self.ask_down
-        return self.bid_up if direction > 0 else self.bid_down
+        # By the sign of the deal that is made at that price, and then the way that the price moves.
+        self.by_move = {1: {1: self.ask_up, -1: self.ask_down}, -1: {1: self.bid_up, -1: self.bid_down}}
 
 
 @dataclass(slots=True, kw_only=True, eq=False)

@@ -45,6 +45,7 @@ def watch(desk: Desk, account: Account, equity: int, converted: int, margin: int
     if is_stopped_out(account, equity, margin):
         wake_when_closable(account, bounds)
     desk.index.watch_account(account, bounds)
+    account.has_dealt = False
 
 
 def is_stopped_out(account: Account, equity: int, margin: int) -> bool:

@@ -46,7 +46,7 @@ class Format:
     @cached_property
     def fast_body(self) -> Write:
         """Gives the same bytes as `body`."""
-        return compile_writer(self.schema, self._classes)
+        return compile_writer(self.schema, self._classes, self.body)
 
     def body(self, record: object) -> bytes:
         buffer = BytesIO()

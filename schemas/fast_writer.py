@@ -6,9 +6,11 @@ Only for what a shard writes on every step, where fastavro's union handling cost
 
 import struct
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 from schemas.convert import decimal_bytes
+from schemas.numbers import DECIMALS
 
 Write = Callable[[Any], bytes]
 
@@ -16,46 +18,40 @@ _LAST = [bytes([low]) for low in range(128)] + [
     bytes([low | 128, high]) for high in range(1, 128) for low in range(128)
 ]
 _MORE = [bytes([low | 128, high | 128]) for high in range(128) for low in range(128)]
-_pack_decimal = struct.Struct(">Bq").pack
+_LENGTH = _LAST[::2]
 
 
+@lru_cache(maxsize=4096)  # the records of one step share their time, position, account and ticket
 def long_bytes(value: int) -> bytes:
     """Avro's zigzag varint, fourteen bits at a time."""
-    bits = value << 1 if value >= 0 else ~(value << 1)
-    if bits < 0x4000:
-        return _LAST[bits]
-    data = b""
+    bits, data = value << 1 if value >= 0 else ~(value << 1), b""
     while bits >= 0x4000:
         data += _MORE[bits & 0x3FFF]
         bits >>= 14
     return data + _LAST[bits]
 
 
-def _bytes(data: bytes) -> bytes:
+def _wide_decimal(unscaled: int) -> bytes:
+    data = decimal_bytes(unscaled)
     return long_bytes(len(data)) + data
-
-
-def _string(text: str) -> bytes:
-    data = text.encode()
-    return _LAST[len(data) << 1] + data if len(data) < 0x2000 else _bytes(data)
-
-
-def _decimal(unscaled: int) -> bytes:
-    try:
-        return _pack_decimal(16, unscaled)
-    except struct.error:
-        return _bytes(decimal_bytes(unscaled))
 
 
 def _block(items: list[bytes]) -> bytes:
     return long_bytes(len(items)) + b"".join(items) + b"\0" if items else b"\0"
 
 
+_SCOPE = {
+    "_long": long_bytes,
+    "_block": _block,
+    "_wide_decimal": _wide_decimal,
+    "_LENGTH": _LENGTH,
+    "_pack": struct.Struct(">Bq").pack,
+}
 _PRIMITIVES = {
-    "long": "long_bytes({})",
-    "string": "_string({})",
-    "bytes": "_bytes({})",
-    "boolean": "(b'\\1' if {} else b'\\0')",
+    "long": "_long({0})",
+    "string": "(_LENGTH[len(data := {0}.encode())] + data)",
+    "bytes": "(_long(len({0})) + {0})",
+    "boolean": "(b'\\1' if {0} else b'\\0')",
 }
 _PYTHON_TYPES = {"string": str, "array": list}
 
@@ -64,7 +60,7 @@ class _Compiler:
     def __init__(self, classes: Mapping[str, type]) -> None:
         self.classes = classes
         self.templates = dict(_PRIMITIVES)
-        self.scope: dict[str, Any] = {each.__name__: each for each in (long_bytes, _bytes, _string, _decimal, _block)}
+        self.scope: dict[str, Any] = dict(_SCOPE)
 
     def expression(self, schema: Any, value: str) -> str:
         """Python source for the bytes of `value`."""
@@ -73,11 +69,11 @@ class _Compiler:
         if isinstance(schema, str):
             return self.templates[schema].format(value)
         if schema.get("logicalType") == "decimal":
-            return f"_decimal({value})"
+            return f"_pack(16, {value})" if schema["scale"] == DECIMALS else f"_wide_decimal({value})"
         if schema["type"] == "array":
             return f"_block(list(map({self.function(schema['items'])}, {value})))"
         if schema["type"] == "map":
-            pair = f"_string(key) + {self.function(schema['values'])}(item)"
+            pair = f"{self.function('string')}(key) + {self.function(schema['values'])}(item)"
             return f"_block([{pair} for key, item in {value}.items()])"
         if "name" in schema:
             self.templates[schema["name"]] = self.define(schema)
@@ -111,8 +107,18 @@ class _Compiler:
         return name
 
 
-def compile_writer(schema: dict[str, Any], classes: Mapping[str, type]) -> Write:
-    """`schema` must be one of the package's own files, since its field names become source code."""
+def compile_writer(schema: dict[str, Any], classes: Mapping[str, type], general: Write) -> Write:
+    """`schema` must be one of the package's own files, since its field names become source code.
+
+    `general` writes the rare record with a number beyond 64 bits or a text beyond 8 KB.
+    """
     compiler = _Compiler(classes)
     write: Write = compiler.scope[compiler.define(schema).removesuffix("({})")]
-    return write
+
+    def write_any(record: Any) -> bytes:
+        try:
+            return write(record)
+        except (struct.error, IndexError):
+            return general(record)
+
+    return write_any

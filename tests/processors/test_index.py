@@ -6,7 +6,6 @@ import pytest
 
 from processors import stop_out
 from processors.ladder import UNREACHABLE, Ladder
-from processors.market import Ladders
 from processors.shard import Shard
 from schemas import inputs
 from schemas.journal import Entry
@@ -54,7 +53,7 @@ def test_stale_entries_do_not_pile_up(shard):
         deal(shard, [inputs.Modify(account=1, id=str(next(names)), ref="a", sl=sl, tp=tp)])
     ladders = shard.desk.markets["EURUSD"].ladders
     live = 2 * 200 + 1  # an SL and a margin bound for each account, and one TP
-    assert live <= sum(len(getattr(ladders, name)) for name in Ladders.__slots__) < 3 * live
+    assert live <= len(ladders.bid_down) + len(ladders.bid_up) < 3 * live
 
 
 def test_a_ladder_gives_the_current_entries_that_a_value_reaches():
