@@ -64,8 +64,8 @@ def seal(head: bytes, records: list[LogRecord]) -> list[bytes]:
     messages = []
     for record in records:
         header, name, write = _log_format(type(record))
-        record.hash = b""
-        body = write(record)
+        record.hash = head  # any hash will do, to fill the place that is then cut off
+        body = write(record)[:-HASH_BYTES]
         record.hash = head = sha256(head + name + body).digest()
         messages.append(header + body + head)
     return messages

@@ -12,6 +12,7 @@ from schemas.codec import decode, encode
 from schemas.inputs import Clock, Deposit, Level, Quote
 from schemas.journal import Deployment, Entry
 from schemas.log import DuplicateRecord, LogRecord, MarginCallRecord, StopOutRecord
+from schemas.numbers import ONE
 from streams.playback import batch_of
 
 HEAD = journal_start(Deployment("d", 2), 0)
@@ -58,7 +59,8 @@ def test_the_journals_chain_covers_every_field_and_what_came_before() -> None:
 
 
 def some_log() -> list[LogRecord]:
-    return [MarginCallRecord(1, 2, None, seq=1), StopOutRecord(1, 2, None, seq=2), DuplicateRecord(seq=3, id="a")]
+    beyond_a_long = 10**10 * ONE
+    return [MarginCallRecord(1, 2, None), StopOutRecord(beyond_a_long, 2, None), DuplicateRecord(id="a")]
 
 
 @pytest.mark.parametrize("split", [1, 2])
