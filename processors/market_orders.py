@@ -8,7 +8,7 @@ from processors.deals import Cause
 from processors.desk import Desk
 from processors.margin_check import check_order_count
 from processors.market import Market
-from processors.records import log_order, reject_order
+from processors.records import log_order, log_position, reject_order
 from processors.refusals import Refusal
 from schemas.inputs import Close, Open
 from schemas.log import OfferRecord
@@ -95,6 +95,9 @@ def close_position(desk: Desk, account: Account, request: Close) -> Refusal | No
         position.closing_reason = position.closing_reason if position.closing else "client"
         position.closing = min(position.closing + lots - agreed.lots, position.volume)
         desk.index.watch_position(account, market, position)
+        if not agreed.lots:
+            # With no deal yet, this is the client's only answer.
+            log_position(desk, account, position, "FILL-DEPTH")
     return None
 
 
