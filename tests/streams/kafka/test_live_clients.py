@@ -19,18 +19,7 @@ from tests.support.compose import EXAMPLES
 from tests.support.kafka import eventually, flags
 from tests.support.records import sample
 from tests.support.services import Process
-
-ALWAYS_OPEN = """[groups.retail]
-rulebook = "dealing-desk"
-currency = "USD"
-leverage = 100
-
-[symbols.EURUSD]
-base = "EUR"
-quote = "USD"
-digits = 5
-contract_size = 100000
-"""
+from tests.support.stored_runs import BROKER
 
 
 def status_of(cluster, capsys, *more):
@@ -46,7 +35,7 @@ def test_an_order_from_the_example_producer_comes_back_to_the_example_consumer_a
         return [record for record in consumer.lines() if record["type"] == "deal"]
 
     config, closing = tmp_path / "broker.toml", tmp_path / "close.jsonl"
-    config.write_text(ALWAYS_OPEN)
+    config.write_text(BROKER)
     place = cluster.bootstrap, cluster.prefix
     with ExitStack() as stack:
         up = Process(["up", "--config", config, *flags(cluster)], tmp_path / "up")
