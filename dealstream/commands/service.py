@@ -18,6 +18,7 @@ from dealstream import options
 from schemas.errors import BadInput, CheckFailed
 
 if TYPE_CHECKING:
+    from infra.store import Store
     from schemas.journal import Deployment
     from streams.kafka.cluster import Cluster
     from streams.service import Service
@@ -89,11 +90,15 @@ def _sequencer(args: argparse.Namespace, cluster: "Cluster", running: "Service")
 
 
 def _dealer(args: argparse.Namespace, cluster: "Cluster", running: "Service") -> None:
-    from infra.store import open_store
     from streams.dealing.worker import WorkerOptions, run_worker
 
+    def store() -> "Store":
+        from infra.store import open_store
+
+        return open_store(data, clickhouse)
+
     data, clickhouse = options.store_location(args)
-    opener = partial(open_store, data, clickhouse) if data or clickhouse else None
+    opener = store if data or clickhouse else None
     chosen = WorkerOptions(opener, args.checkpoint_seconds, live=not args.playback, all_or_nothing=args.supervised)
     run_worker(cluster, _deployment(args, cluster, running), running, chosen)
 

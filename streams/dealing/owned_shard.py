@@ -9,11 +9,11 @@ from schemas.codec import encode, format_of
 from schemas.errors import BadInput
 from schemas.frames import Frame
 from schemas.inputs import Epoch
-from schemas.journal import Batch, Entry
+from schemas.journal import Batch, Deployment, Entry
 from schemas.snapshots import Snapshot
 from streams import metrics
 from streams.dealing.publisher import Outgoing, Publisher
-from streams.dealing.recovery import TAKEN_END, Recovered, new_inputs
+from streams.dealing.recovery import TAKEN_END, OpenStore, Recovered, Recovery, new_inputs
 from streams.kafka.cluster import Cluster
 from streams.kafka.ends import written_ends
 from streams.kafka.history import TopicHistory
@@ -32,6 +32,20 @@ _STOP_SECONDS = 10
 _MAX_SNAPSHOT_BYTES = MAX_MESSAGE_BYTES - (64 << 10)
 
 log = logging.getLogger(__name__)
+
+
+def take_over(
+    cluster: Cluster, deployment: Deployment, number: int, open_store: OpenStore | None, checkpoint_seconds: float
+) -> "OwnedShard":
+    """Fences the shard's last owner, and recovers to the end of what that one published."""
+    publisher = Publisher(cluster, number)
+    try:
+        with TopicHistory(cluster) as history:
+            recovered = Recovery(history, deployment, number, open_store).run()
+    except BaseException:
+        publisher.close()
+        raise
+    return OwnedShard(cluster, recovered, publisher, checkpoint_seconds)
 
 
 class OwnedShard:
@@ -64,10 +78,11 @@ class OwnedShard:
             self.cursor.offset += 1
 
     def catch_up(self, end: int, abandon: Callable[[], bool] = lambda: False) -> None:
-        """Reads the journal up to an offset."""
+        """Reads the journal up to an offset, or to its end if that comes first."""
         if self.cursor.offset >= end:
             return
         with TopicHistory(self._cluster) as history:
+            end = max(self.cursor.offset, min(end, history.bounds("journal", self.number)[1]))
             for offset, frame in history.read(Frame, "journal", self.number, self.cursor.offset, end):
                 self._deal(offset, frame)
                 if abandon():
@@ -86,10 +101,14 @@ class OwnedShard:
         """Commits everything, and then a checkpoint, so that the next owner has nothing to replay."""
         if all_snapshots:
             self._publish_risk(len(self.dealer.shard.desk.accounts))
-        self._publisher.drain(_STOP_SECONDS)
+        self.drain()
         if self.dealer.position:
             self._publisher.publish(self._checkpoint({TAKEN_END: self._taken_end()}), urgent=True)
-            self._publisher.drain(_STOP_SECONDS)
+            self.drain()
+
+    def drain(self) -> None:
+        """Returns once all that was dealt is committed."""
+        self._publisher.drain(_STOP_SECONDS)
 
     def close(self) -> None:
         self._publisher.close()

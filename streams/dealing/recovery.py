@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from itertools import islice
+from typing import TYPE_CHECKING
 
-from infra.store import Store
 from processors.dealer import Dealer
 from schemas.errors import CheckFailed
 from schemas.fields import HASH_BYTES
@@ -18,7 +18,10 @@ from schemas.state import CheckpointPart
 from streams.dealing.cursor import Cursor
 from streams.kafka.history import TopicHistory
 
-OpenStore = Callable[[], AbstractContextManager[Store]]
+if TYPE_CHECKING:
+    from infra.store import Store
+
+OpenStore = Callable[[], AbstractContextManager["Store"]]
 
 # In the cursor of a checkpoint made at a clean stop: where the taken topic ended.
 TAKEN_END = "taken"

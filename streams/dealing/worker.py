@@ -4,7 +4,7 @@ import asyncio
 import gc
 import logging
 import sys
-from collections.abc import AsyncIterable
+from collections.abc import AsyncIterable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,11 +18,9 @@ from faust.types import TP
 from schemas.errors import CheckFailed
 from schemas.journal import Deployment
 from streams import metrics
-from streams.dealing.owned_shard import OwnedShard
-from streams.dealing.publisher import Publisher
-from streams.dealing.recovery import OpenStore, Recovery
+from streams.dealing.owned_shard import OwnedShard, take_over
+from streams.dealing.recovery import OpenStore
 from streams.kafka.cluster import Cluster
-from streams.kafka.history import TopicHistory
 from streams.kafka.membership import HEARTBEAT_SECONDS, SESSION_SECONDS
 from streams.outages import OUTAGES
 from streams.service import Service
@@ -33,6 +31,8 @@ _WATCH_SECONDS = 0.1
 # Long enough for a worker that was frozen to hear that it has lost the shard, and not fence the new owner.
 _RETRY_SECONDS = 3 * HEARTBEAT_SECONDS
 _FAUST_STOP_SECONDS = 5
+_REPEAT_SECONDS = 10
+_REPETITIVE_LOGGERS = ("aiokafka", "aiokafka.consumer.fetcher", "aiokafka.consumer.group_coordinator")
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +55,7 @@ class _WithoutProducer(BootStrategy):
 
 class _ConsumerApp(faust.App):
     BootStrategy = _WithoutProducer
+    logger = logging.getLogger("faust.app")
 
 
 class _Seat:
@@ -73,12 +74,27 @@ def run_worker(cluster: Cluster, deployment: Deployment, running: Service, optio
     """Returns when `running.stopping` is set. Raises CheckFailed if its shards cannot go on exactly."""
     sys.setswitchinterval(0.001)  # Faust's reader and the publishers should not wait long for the dealing thread
     gc.set_threshold(20_000, 20, 100)  # a book is millions of objects, and few of them ever become garbage
+    logging.getLogger("mode.timers").setLevel(logging.ERROR)  # it warns of every long step
+    for name in _REPETITIVE_LOGGERS:
+        logging.getLogger(name).addFilter(_once_in_a_while())
 
     async def main(scratch: Path) -> None:
         await _Worker(cluster, deployment, running, options, scratch).run()
 
     with TemporaryDirectory(prefix="dealstream-faust-") as scratch:
         asyncio.run(main(Path(scratch)))
+
+
+def _once_in_a_while() -> Callable[[logging.LogRecord], bool]:
+    """While a broker is away, aiokafka says so fifty times a second."""
+    said: dict[int, float] = {}
+
+    def is_news(record: logging.LogRecord) -> bool:
+        if news := record.created - said.get(record.lineno, 0) > _REPEAT_SECONDS:
+            said[record.lineno] = record.created
+        return news
+
+    return is_news
 
 
 def _faust_app(cluster: Cluster, scratch: Path) -> faust.App:
@@ -187,19 +203,16 @@ class _Worker:
             shard.close()
 
     def _recover(self, seat: _Seat) -> OwnedShard:
-        publisher = Publisher(self._cluster, seat.number)
+        options = self._options
+        shard = take_over(self._cluster, self._deployment, seat.number, options.open_store, options.checkpoint_seconds)
         try:
-            with TopicHistory(self._cluster) as history:
-                recovered = Recovery(history, self._deployment, seat.number, self._options.open_store).run()
-                _, journal_end = history.bounds("journal", seat.number)
-            shard = OwnedShard(self._cluster, recovered, publisher, self._options.checkpoint_seconds)
             # Faust will not bring the frames that the last owner was brought, whether or not it published them.
             hint = self._cluster.admin().committed(GROUP, "journal").get(seat.number, 0)
-            shard.catch_up(max(min(hint, journal_end), seat.offered), abandon=lambda: seat.leaving)
-            return shard
+            shard.catch_up(max(hint, seat.offered), abandon=lambda: seat.leaving)
         except BaseException:
-            publisher.close()
+            shard.close()
             raise
+        return shard
 
     def _watch(self, starting: "asyncio.Task[None]") -> None:
         if starting.done():

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from threading import Event
+from typing import TYPE_CHECKING
 
 from confluent_kafka import TopicCollection
 
-from infra.store import Store
 from processors.checkpoint import read_head
 from processors.dealer import Dealer
 from processors.settings import Settings
@@ -25,6 +25,9 @@ from streams.kafka.submit import send_operation
 from streams.kafka.wire import Wire
 from streams.playback import batch_of
 
+if TYPE_CHECKING:
+    from infra.store import Store
+
 _OPENING = -1  # the source of the first two inputs of a live history
 
 
@@ -40,7 +43,7 @@ def found_deployment(cluster: Cluster) -> Deployment | None:
 
 
 def open_deployment(
-    cluster: Cluster, shards: int | None, configure: Configure | None, store: Store | None, id_prefix: str
+    cluster: Cluster, shards: int | None, configure: Configure | None, store: "Store | None", id_prefix: str
 ) -> Deployment:
     """The deployment on the topics, else the store's carried on from its last input, else a new one.
 
@@ -109,7 +112,7 @@ def _journal_id(cluster: Cluster) -> str:
     return f"{answer.result().topic_id.get_least_significant_bits() % 2**64:016x}"
 
 
-def _check_store(cluster: Cluster, found: Deployment, store: Store, stored: Deployment) -> None:
+def _check_store(cluster: Cluster, found: Deployment, store: "Store", stored: Deployment) -> None:
     if stored != found:
         raise BadInput(
             f"the store at {store.place} belongs to deployment {stored.id}, and the topics {cluster.topic('*')} "
@@ -154,7 +157,7 @@ def _changed(settings: Settings, record: AnyInput) -> Settings:
     return settings
 
 
-def _carry_on(cluster: Cluster, deployment: Deployment, store: Store, configure: Configure | None) -> None:
+def _carry_on(cluster: Cluster, deployment: Deployment, store: "Store", configure: Configure | None) -> None:
     """Puts each shard's state on the new topics as a checkpoint, whose cursor is at their start."""
     parts: list[CheckpointPart] = []
     for shard in reversed(range(deployment.shards)):
@@ -165,7 +168,7 @@ def _carry_on(cluster: Cluster, deployment: Deployment, store: Store, configure:
     _write(cluster, parts)
 
 
-def _stored_dealer(deployment: Deployment, shard: int, store: Store) -> Dealer:
+def _stored_dealer(deployment: Deployment, shard: int, store: "Store") -> Dealer:
     """Also stores the log of any inputs that were stored without theirs."""
     dealer = Dealer(deployment, shard)
     if checkpoints := store.checkpoints(shard):

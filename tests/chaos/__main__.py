@@ -1,0 +1,56 @@
+"""Runs generated live traffic through Kafka into a ClickHouse server under seeded faults, and checks the result."""
+
+import argparse
+import shutil
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+from infra.local_clickhouse import local_clickhouse
+from infra.local_kafka import local_kafka
+from streams.kafka.cluster import Cluster
+from tests.chaos.run import plan, run
+from tests.chaos.stage import Stage
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m tests.chaos", description=__doc__)
+    parser.add_argument("--seed", type=int, default=1, help="fixes the traffic and the order of the faults")
+    parser.add_argument("--faults", type=int, default=12, help="twelve hold one of each kind")
+    parser.add_argument("--brokers", type=int, default=1, choices=(1, 3), help="three have replication 3")
+    parser.add_argument("--outage", type=float, default=60, help="seconds that ClickHouse stays away")
+    args = parser.parse_args()
+    folder, began = Path(tempfile.mkdtemp(prefix="dealstream-chaos-")), time.monotonic()
+    print(f"the services' logs are in {folder}, and stay there if the run fails", flush=True)
+    with local_kafka(brokers=args.brokers) as kafka, local_clickhouse() as clickhouse:
+        cluster = Cluster(kafka.bootstrap, "chaos")
+        with Stage(cluster, clickhouse.url(), folder, args.seed, kafka, clickhouse) as stage:
+            stage.begin()
+            faults = plan(args.seed, args.faults, args.outage)
+            problems, pauses = run(stage, faults, args.seed, partial(print, flush=True))
+    _summarise(stage, pauses, time.monotonic() - began)
+    print("\n".join(problems) or "no problem found")
+    if not problems:
+        shutil.rmtree(folder)
+    return bool(problems)
+
+
+def _summarise(stage, pauses, seconds):
+    print(f"\n{'fault':28} times  seconds until dealing: median, longest")
+    for name, each in sorted(pauses.items()):
+        print(f"{name:28} {len(each):5}  {median(each):5.1f} {max(each):5.1f}")
+    traffic = stage.traffic
+    print(
+        f"{seconds:.0f} s; acknowledged {len(traffic.quotes)} quotes, {len(traffic.instructions)} instructions, "
+        f"{len(traffic.deposits)} deposits and {len(traffic.garbage)} junk messages; "
+        f"{sum(map(len, stage.watcher.logs))} log records"
+    )
+    for note, count in sorted(stage.notes.items()):
+        print(f"{note}: {count}")
+
+
+if __name__ == "__main__":
+    sys.exit(main())

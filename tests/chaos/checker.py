@@ -1,0 +1,64 @@
+"""What must hold after any faults. It counts from what the senders and a consumer saw, not from the shards' state."""
+
+import subprocess
+from collections import Counter
+
+from infra.store import open_store
+from schemas.log import InstructionRecord
+from streams.kafka.dead_letters import read_dead_letters
+from tests.support.services import COMMAND
+
+
+def problems(stage):
+    """Empty if all is well. The services must have been stopped."""
+    traffic, logs = stage.traffic, stage.watcher.logs
+    records = [record for log in logs for record in log]
+    found = [f"the sender gave up on an input: {error}" for error in traffic.failures[:1]]
+    found += _outcomes(traffic, records)
+    found += _not_once("junk in the dead letters", traffic.garbage, [x.value for x in read_dead_letters(stage.cluster)])
+    for shard, log in enumerate(logs):
+        if wrong := [(due, record.seq) for due, record in enumerate(log, 1) if record.seq != due]:
+            found.append(f"the consumer saw seq {wrong[0][1]} of shard {shard} where {wrong[0][0]} was due")
+    with open_store(None, stage.url) as store:
+        found += _stored(store, traffic, records, len(logs))
+    verify = subprocess.run([*COMMAND, "verify", "--clickhouse", stage.url], capture_output=True, text=True)
+    if verify.returncode:
+        found.append(f"verify: {verify.stderr.strip()}")
+    return found
+
+
+def _outcomes(traffic, records):
+    """No id is sent twice, so a `duplicate` record means that one input was dealt twice."""
+    repeats = [record.id for record in records if record.TYPE == "duplicate"]
+    received = [record.id for record in records if isinstance(record, InstructionRecord)]
+    ends = [record for record in records if record.TYPE == "rejected" or getattr(record, "reason", "") == "deposit"]
+    ends += [record for record in records if record.TYPE == "deal" and record.reason == "client"]
+    outcomes = [record.id for record in ends] + repeats
+    return [
+        *_not_once("instructions in the log", traffic.instructions, received),
+        *_not_once("outcomes", traffic.instructions | traffic.deposits, outcomes),
+    ]
+
+
+def _stored(store, traffic, records, shards):
+    found = []
+    for shard in range(shards):
+        rows = store.fetch(f"SELECT own_time_us FROM journal_rows FINAL WHERE shard = {shard} AND type = 'quote'")
+        found += _not_once(f"quotes in the journal of shard {shard}", traffic.quotes, [time for (time,) in rows])
+    if (quotes := store.query("SELECT count() FROM quotes").rows[0][0]) != len(traffic.quotes):
+        found.append(f"the view quotes has {quotes} rows for {len(traffic.quotes)} quotes")
+    logged = {(record.shard, record.seq, record.hash.hex()) for record in records}
+    found += _not_once("rows of the view log", logged, store.query("SELECT shard, seq, hash FROM log").rows)
+    deals = {(record.shard, record.seq) for record in records if record.TYPE == "deal"}
+    found += _not_once("rows of the view deals", deals, store.query("SELECT shard, seq FROM deals").rows)
+    return found
+
+
+def _not_once(what, expected, seen):
+    counts = Counter(seen)
+    wrong = {
+        "missing": [each for each in expected if each not in counts],
+        "repeated": [each for each, count in counts.items() if count > 1],
+        "never sent": [each for each in counts if each not in expected],
+    }
+    return [f"{what}: {len(items)} {how}, such as {items[0]!r}" for how, items in wrong.items() if items]

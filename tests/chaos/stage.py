@@ -1,0 +1,109 @@
+"""The running system that faults are done to. Like an orchestrator, it starts again a service that has crashed."""
+
+import itertools
+import threading
+import time
+from collections import Counter
+
+from streams.supervisor import CRASHED
+from tests.chaos.traffic import Traffic, Watcher
+from tests.support.kafka import eventually, flags
+from tests.support.services import COMMAND, Process
+from tests.support.stored_runs import BROKER
+
+SHARDS = 3
+
+
+class Stage:
+    """`kafka` and `clickhouse` are the servers, for the faults that stop them. `command` starts a service."""
+
+    def __init__(self, cluster, url, folder, seed, kafka=None, clickhouse=None, command=COMMAND, checkpoint_seconds=6):
+        self.cluster, self.url, self.kafka, self.clickhouse = cluster, url, kafka, clickhouse
+        self.services = {"sequencer": [], "dealer": [], "sink": []}
+        self.notes = Counter()
+        self.outage: threading.Timer | None = None
+        self._folder, self._command, self._numbers = folder, command, itertools.count(1)
+        self._checkpoint_seconds = checkpoint_seconds
+        (folder / "broker.toml").write_text(BROKER)
+        cluster.create_topics(SHARDS)
+        self.traffic, self.watcher = Traffic(cluster, SHARDS, seed), Watcher(cluster, SHARDS)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.traffic.stopping.set()
+        self.watcher.stopping.set()
+        self.end_outage()
+        for process in itertools.chain(*self.services.values()):
+            process.kill()
+
+    def begin(self, roles=("sequencer", "dealer", "sequencer", "dealer", "sink")):
+        for role in roles:
+            self.start(role)
+        self.watcher.start()
+        self.traffic.prepare()
+        self.traffic.start()
+        self.await_dealing()
+
+    def start(self, role):
+        words = ["service", role, *flags(self.cluster)]
+        words += ["--clickhouse", self.url, "--shards", SHARDS, "--checkpoint-seconds", self._checkpoint_seconds]
+        words += ["--config", self._folder / "broker.toml"]
+        log = self._folder / f"{next(self._numbers):03}-{role}.log"
+        self.services[role].append(Process(words, log, self._command))
+
+    def kill(self, process):
+        process.kill()
+        self.services[process.words[1]].remove(process)
+
+    def stop(self, process):
+        status = process.stop()
+        self.services[process.words[1]].remove(process)
+        assert status in (0, CRASHED), f"status {status} after SIGTERM: see {process.log}"
+
+    def active_sequencer(self):
+        def active():
+            for process in self.services["sequencer"]:
+                said = [line["message"] for line in process.lines() if line["logger"] == "streams.sequencer.service"]
+                if said[-1:] == ["sequencing"]:
+                    return process
+            return None
+
+        return self.wait_for(active, "a sequencer")
+
+    def await_dealing(self):
+        """The seconds until every shard has logged an instruction sent now."""
+        began, probes = time.monotonic(), self.traffic.probe()
+        self.wait_for(lambda: self.watcher.ids.issuperset(probes), "every shard to deal")
+        return time.monotonic() - began
+
+    def await_ready(self):
+        def ready(process):
+            said = [line["message"] for line in process.lines() if line["message"] in ("ready", "not ready")]
+            return said[-1:] == ["ready"]
+
+        self.wait_for(lambda: all(map(ready, self.services["sequencer"] + self.services["dealer"])), "readiness")
+
+    def end_outage(self):
+        if self.outage is not None:
+            self.outage.join()
+            self.outage = None
+
+    def wait_for(self, condition, what):
+        try:
+            return eventually(lambda: self._tend() or condition(), 180)
+        except AssertionError as failure:
+            failure.add_note(f"while waiting for {what}")
+            raise
+
+    def _tend(self):
+        for role, processes in self.services.items():
+            for process in [each for each in processes if each.status is not None]:
+                started_in_outage = process.status == 2 and "Kafka at" in process.text().splitlines()[-1]
+                assert process.status == CRASHED or started_in_outage, (
+                    f"a {role} stopped for good: {process.text()[-1000:]}"
+                )
+                self.notes[f"{role} exits, restarted"] += 1
+                processes.remove(process)
+                self.start(role)

@@ -1,0 +1,72 @@
+"""One shard on a real Kafka, driven without the sequencer's or the worker's process."""
+
+import threading
+from contextlib import contextmanager
+
+import pytest
+from confluent_kafka import TopicPartition
+
+from processors.dealer import Dealer
+from schemas.codec import encode
+from schemas.journal import Deployment
+from streams.dealing.owned_shard import take_over
+from streams.kafka.history import TopicHistory
+from streams.kafka.outbox import Outbox
+from streams.playback import batch_of
+from tests.support.flows import Flow
+from tests.support.frames import framer, queued
+
+DEPLOYMENT = Deployment("test", 1)
+
+
+class Journal:
+    """Its topic holds `frames`, of a seeded flow, as far as `write` has been asked to."""
+
+    def __init__(self, cluster):
+        cluster.create_topics(1)
+        self.cluster, self.outbox = cluster, Outbox(cluster, threading.Event())
+        entries = Flow(seed=3, steps=200).entries
+        self.reference = Dealer(DEPLOYMENT, 0).take(batch_of(entries))
+        messages, sequencer = queued((each.time, each.input) for each in entries), framer(DEPLOYMENT, live=False)
+        chunks = (messages[start : start + 10] for start in range(0, len(messages), 10))
+        self.frames = [frame for chunk in chunks for frame in sequencer.pack(chunk, 0)]
+
+    def write(self, records, topic="journal"):
+        for record in records:
+            self.outbox.send(topic, 0, record if isinstance(record, bytes) else encode(record))
+        self.outbox.flush()
+
+    @contextmanager
+    def owner(self, open_store=None):
+        """Leaving it is a crash: no checkpoint is made."""
+        shard = take_over(self.cluster, DEPLOYMENT, 0, open_store, 600)
+        try:
+            yield shard
+        finally:
+            shard.close()
+
+    def deal(self, end=None, open_store=None, checkpoint=True):
+        with self.owner(open_store) as shard:
+            shard.catch_up(end or 10**6)
+            shard.stop(all_snapshots=True) if checkpoint else shard.drain()
+
+    def log(self):
+        with TopicHistory(self.cluster) as history:
+            return list(history.read_log(0))
+
+    def checkpoints(self):
+        with TopicHistory(self.cluster) as history:
+            return list(history.checkpoints(0))
+
+    def expire(self, topic, before=None):
+        """What retention does."""
+        with TopicHistory(self.cluster) as history:
+            place = TopicPartition(self.cluster.topic(topic), 0, before or history.bounds(topic, 0)[1])
+        admin = self.cluster.admin()
+        for answer in admin.client.delete_records([place]).values():
+            answer.result()
+
+
+@pytest.fixture
+def journal(cluster):
+    return Journal(cluster)
