@@ -15,6 +15,8 @@ T = TypeVar("T")
 OUTAGES = (KafkaException, KafkaUnavailable, RegistryUnavailable, StoreUnavailable)
 
 _RETRY_SECONDS = 1
+_REPEAT_SECONDS = 10
+_CLIENT_LOGGERS = ("librdkafka", "aiokafka", "aiokafka.consumer.fetcher", "aiokafka.consumer.group_coordinator")
 
 log = logging.getLogger(__name__)
 
@@ -33,3 +35,17 @@ def patiently(running: Service, attempt: Callable[[], T], outages: tuple[type[Ex
             log.warning("trying again: %s", error)
             if running.stopping.wait(_RETRY_SECONDS):
                 raise Stopped from None
+
+
+def quieten_clients() -> None:
+    """While a broker is away, each Kafka client says so dozens of times a second. Once in a while is enough."""
+    said: dict[tuple[str, int, str], float] = {}
+
+    def is_news(record: logging.LogRecord) -> bool:
+        kind = record.name, record.lineno, record.getMessage().partition(" ")[0]
+        if news := record.created - said.get(kind, 0) > _REPEAT_SECONDS:
+            said[kind] = record.created
+        return news
+
+    for name in _CLIENT_LOGGERS:
+        logging.getLogger(name).addFilter(is_news)

@@ -52,13 +52,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from streams.kafka.cluster import running_cluster
-    from streams.outages import Stopped
+    from streams.outages import Stopped, quieten_clients
     from streams.service import service
     from streams.supervisor import CRASHED
 
     cluster = running_cluster(args.kafka, args.prefix)
     if args.role == "sink":
         options.required_store_location(args)
+    quieten_clients()
     with service(args.role, args.health_port) as running:
         if args.supervised:
             threading.Thread(target=_end_with_supervisor, daemon=True).start()

@@ -4,7 +4,7 @@ import asyncio
 import gc
 import logging
 import sys
-from collections.abc import AsyncIterable, Callable
+from collections.abc import AsyncIterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,8 +31,6 @@ _WATCH_SECONDS = 0.1
 # Long enough for a worker that was frozen to hear that it has lost the shard, and not fence the new owner.
 _RETRY_SECONDS = 3 * HEARTBEAT_SECONDS
 _FAUST_STOP_SECONDS = 5
-_REPEAT_SECONDS = 10
-_REPETITIVE_LOGGERS = ("aiokafka", "aiokafka.consumer.fetcher", "aiokafka.consumer.group_coordinator")
 
 log = logging.getLogger(__name__)
 
@@ -75,26 +73,12 @@ def run_worker(cluster: Cluster, deployment: Deployment, running: Service, optio
     sys.setswitchinterval(0.001)  # Faust's reader and the publishers should not wait long for the dealing thread
     gc.set_threshold(20_000, 20, 100)  # a book is millions of objects, and few of them ever become garbage
     logging.getLogger("mode.timers").setLevel(logging.ERROR)  # it warns of every long step
-    for name in _REPETITIVE_LOGGERS:
-        logging.getLogger(name).addFilter(_once_in_a_while())
 
     async def main(scratch: Path) -> None:
         await _Worker(cluster, deployment, running, options, scratch).run()
 
     with TemporaryDirectory(prefix="dealstream-faust-") as scratch:
         asyncio.run(main(Path(scratch)))
-
-
-def _once_in_a_while() -> Callable[[logging.LogRecord], bool]:
-    """While a broker is away, aiokafka says so fifty times a second."""
-    said: dict[int, float] = {}
-
-    def is_news(record: logging.LogRecord) -> bool:
-        if news := record.created - said.get(record.lineno, 0) > _REPEAT_SECONDS:
-            said[record.lineno] = record.created
-        return news
-
-    return is_news
 
 
 def _faust_app(cluster: Cluster, scratch: Path) -> faust.App:

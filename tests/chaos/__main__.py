@@ -31,8 +31,8 @@ def main():
             stage.begin()
             faults = plan(args.seed, args.faults, args.outage)
             problems, pauses = run(stage, faults, args.seed, partial(print, flush=True))
-    _summarise(stage, pauses, time.monotonic() - began)
-    print("\n".join(problems) or "no problem found")
+        _summarise(stage, pauses, time.monotonic() - began)
+        print("\n".join(problems) or "no problem found", flush=True)
     if not problems:
         shutil.rmtree(folder)
     return bool(problems)
