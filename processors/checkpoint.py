@@ -13,7 +13,7 @@ from processors.equity import exact_equity
 from processors.margin import account_margin
 from processors.market import Market
 from processors.settings import Settings
-from schemas.codec import decode_as, encode, format_of
+from schemas.codec import decode_as, decode_trusted, encode, format_of
 from schemas.errors import BadInput, CheckFailed
 from schemas.fast_writer import long_bytes
 from schemas.reflect import stored_fields
@@ -22,6 +22,8 @@ from schemas.state import AccountFields, AccountPage, AccountState, CheckpointHe
 # A page is what must be decoded to replay one account; a piece must fit a Kafka message at the broker's default size.
 PAGE_BYTES = 256_000
 PIECE_BYTES = 800_000
+
+_Pages = dict[int, dict[int, CheckpointPart]]  # by page and piece
 
 _ACCOUNT_FIELDS = [field.name for field in stored_fields(AccountFields)]
 _MARKET_FIELDS = [field.name for field in stored_fields(MarketState)]
@@ -113,14 +115,19 @@ def restore(desk: Desk, parts: list[CheckpointPart], only_account: int | None) -
     numbers = range(1, len(head.page_hashes) + 1)
     if only_account is not None:
         numbers = numbers[: sum(start <= only_account for start in head.page_starts)][-1:]
+    with desk.index.loading():
+        _restore_pages(desk, head, pages, numbers, only_account)
+    return head
+
+
+def _restore_pages(desk: Desk, head: CheckpointHead, pages: _Pages, numbers: range, only_account: int | None) -> None:
     for number in numbers:
         message = _page(pages, number)
         if sha256(message).digest() != head.page_hashes[number - 1]:
             raise CheckFailed(f"page {number} of the checkpoint at position {head.position} does not match its hash")
-        for account in decode_as(AccountPage, message).accounts:
+        for account in decode_trusted(message).accounts:
             if only_account in (None, account.number):
                 restore_account(desk, account)
-    return head
 
 
 def restore_account(desk: Desk, state: AccountState) -> None:
@@ -139,8 +146,8 @@ def restore_account(desk: Desk, state: AccountState) -> None:
     stop_out.watch(desk, account, *exact_equity(account), account_margin(desk, account))
 
 
-def _by_page(parts: Iterable[CheckpointPart]) -> dict[int, dict[int, CheckpointPart]]:
-    pages: dict[int, dict[int, CheckpointPart]] = defaultdict(dict)
+def _by_page(parts: Iterable[CheckpointPart]) -> _Pages:
+    pages: _Pages = defaultdict(dict)
     for part in parts:
         pages[part.page][part.piece] = part
     return pages
@@ -150,7 +157,7 @@ def _is_whole(pieces: dict[int, CheckpointPart]) -> bool:
     return 0 in pieces and all(piece in pieces for piece in range(pieces[0].pieces))
 
 
-def _page(pages: dict[int, dict[int, CheckpointPart]], number: int) -> bytes:
+def _page(pages: _Pages, number: int) -> bytes:
     pieces = pages[number]
     if not _is_whole(pieces):
         raise CheckFailed(f"page {number} of the checkpoint is missing or incomplete")

@@ -4,6 +4,8 @@ The index may wake too many and never too few: whoever is woken is tested by the
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from processors.accounts import Account
 from processors.ladder import STAMP_MASK, Ladder
@@ -23,10 +25,20 @@ class Index:
 
     def __init__(self, accounts: dict[int, Account]) -> None:
         self.accounts = accounts
-        self.expiries = Ladder(self._is_current)
+        self._ladders: list[Ladder] = []
+        self.expiries = self._new_ladder()
 
     def new_ladders(self) -> Ladders:
-        return Ladders(self._is_current)
+        return Ladders(self._new_ladder)
+
+    @contextmanager
+    def loading(self) -> Iterator[None]:
+        """While a checkpoint is restored nothing goes stale, so nothing need be compacted."""
+        for ladder in self._ladders:
+            ladder.hold_compaction(True)
+        yield
+        for ladder in self._ladders:
+            ladder.hold_compaction(False)
 
     def woken(self, market: Market) -> Woken | None:
         """Takes out whoever the market's new quote concerns. Each must be watched again afterwards."""
@@ -89,6 +101,10 @@ class Index:
             start = sign * max(sign * position.price, sign * (position.sl or position.price))
             level = start + sign * (position.trailing * spec.point + 1)
             _watch_level(account, market, position, -sign, sign, level, on_last=False)
+
+    def _new_ladder(self) -> Ladder:
+        self._ladders.append(Ladder(self._is_current))
+        return self._ladders[-1]
 
     def _is_current(self, ticket: int, stamp: int) -> bool:
         number, serial = divmod(ticket, TICKETS_PER_ACCOUNT)

@@ -49,10 +49,13 @@ class Ladder:
         self.top = heap[0] >> _KEY_SHIFT if heap else UNREACHABLE
         return tickets
 
+    def hold_compaction(self, held: bool) -> None:
+        self._compact_at = UNREACHABLE if held else 2 * len(self._heap) + _SLACK_ENTRIES
+
     def _compact(self) -> None:
         is_current = self._is_current
         self._heap = heap = sorted(
             {each for each in self._heap if is_current(each >> 8 & _TICKET_MASK, each & STAMP_MASK)}
         )
-        self._compact_at = 2 * len(heap) + _SLACK_ENTRIES
+        self.hold_compaction(False)
         self.top = heap[0] >> _KEY_SHIFT if heap else UNREACHABLE

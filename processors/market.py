@@ -1,9 +1,10 @@
 """A symbol as it stands now: its settings, its last accepted quote, and who is waiting on its prices."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from processors.calendar import Session
-from processors.ladder import IsCurrent, Ladder
+from processors.ladder import Ladder
 from processors.symbols import SymbolSpec
 from schemas.state import MarketState
 
@@ -15,10 +16,10 @@ class Ladders:
 
     __slots__ = ("ask_down", "ask_up", "bid_down", "bid_up", "by_move", "last_down", "last_up")
 
-    def __init__(self, is_current: IsCurrent) -> None:
-        self.bid_up, self.bid_down = Ladder(is_current), Ladder(is_current)
-        self.ask_up, self.ask_down = Ladder(is_current), Ladder(is_current)
-        self.last_up, self.last_down = Ladder(is_current), Ladder(is_current)
+    def __init__(self, new_ladder: Callable[[], Ladder]) -> None:
+        self.bid_up, self.bid_down = new_ladder(), new_ladder()
+        self.ask_up, self.ask_down = new_ladder(), new_ladder()
+        self.last_up, self.last_down = new_ladder(), new_ladder()
         # By the sign of the deal that is made at that price, and then the way that the price moves.
         self.by_move = {1: {1: self.ask_up, -1: self.ask_down}, -1: {1: self.bid_up, -1: self.bid_down}}
 

@@ -7,22 +7,24 @@ from processors.accounts import Account
 from processors.desk import Desk
 from processors.margin_check import check_order_count, check_resting
 from processors.market import Market
-from processors.records import end_order, log_order, log_position
+from processors.records import end_order, log_order, log_position, side
 from processors.refusals import Refusal
 from schemas.inputs import Cancel, Modify, Place
 from schemas.state import Order, Position
+
+_KINDS = {f"{side(sign)}_{style}": (sign, style) for sign in (1, -1) for style in ("limit", "stop", "stop_limit")}
 
 
 def place_order(desk: Desk, account: Account, request: Place) -> Refusal | None:
     market = checks.find_market(desk, request.symbol)
     if isinstance(market, Refusal):
         return market
-    side, _, style = request.kind.partition("_")
+    sign, style = _KINDS[request.kind]
     order = Order(
         0,
         request.id,
         market.symbol,
-        1 if side == "buy" else -1,
+        sign,
         style,
         request.volume,
         request.price,

@@ -16,6 +16,7 @@ from fastavro.schema import fingerprint, to_parsing_canonical_form
 from schemas.catalog import MESSAGES
 from schemas.convert import FromAvro, ToAvro, without_logical_types
 from schemas.errors import BadInput
+from schemas.fast_reader import Read, compile_reader
 from schemas.fast_writer import Write, compile_writer
 from schemas.reflect import per_class, records_in
 
@@ -47,6 +48,10 @@ class Format:
     def fast_body(self) -> Write:
         """Gives the same bytes as `body`."""
         return compile_writer(self.schema, self._classes, self.body)
+
+    @cached_property
+    def fast_read(self) -> Read:
+        return compile_reader(self.schema, self._classes)
 
     def body(self, record: object) -> bytes:
         buffer = BytesIO()
@@ -102,6 +107,12 @@ def format_in(data: bytes) -> Format:
     if data[:2] == MARKER and len(data) >= HEADER_BYTES:
         raise BadInput(f"unknown schema: no .avsc file has the fingerprint {data[2:HEADER_BYTES].hex()}")
     raise BadInput(f"not Avro single-object encoding: it starts with {data[:HEADER_BYTES].hex() or 'nothing'}")
+
+
+def decode_trusted(data: bytes) -> Any:
+    """`decode` at twice the speed, for a message that dealstream wrote and whose hash has been checked."""
+    found = known_formats().get(data[:HEADER_BYTES])
+    return found.fast_read(data, HEADER_BYTES)[0] if found else decode(data)
 
 
 def decode_as(kind: type[T], data: bytes) -> T:

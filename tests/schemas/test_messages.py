@@ -89,6 +89,7 @@ def test_both_writers_give_bytes_that_any_reader_reads_back(kind: type, data: st
     record = data.draw(values_of(kind))
     written = encode(record)
     assert format_of(kind).fast_body(record) == written[HEADER_BYTES:]
+    assert format_of(kind).fast_read(written, HEADER_BYTES) == (record, len(written))
     assert decode(written) == record
     assert schemaless_reader(BytesIO(written[HEADER_BYTES:]), public_schema(kind), None) == as_published(kind, record)
 

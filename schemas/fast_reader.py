@@ -1,0 +1,98 @@
+"""Compiles a schema into a function that reads its Avro body straight into typed records.
+
+Only for bytes whose hash has been checked, since it trusts them: a checkpoint's pages, where going through
+fastavro's dictionaries would be most of a takeover. A test holds its records equal to fastavro's.
+"""
+
+import struct
+from collections.abc import Callable, Mapping
+from typing import Any
+
+Read = Callable[[bytes, int], tuple[Any, int]]  # from the data and a place in it, to the value and the place after
+
+_LONG = """\
+bits = data[at]
+at += 1
+if bits > 127:
+    bits, shift = bits - 128, 7
+    while (byte := data[at]) > 127:
+        bits += byte - 128 << shift
+        shift += 7
+        at += 1
+    bits += byte << shift
+    at += 1
+{0} = ~(bits >> 1) if bits & 1 else bits >> 1"""
+_SIZED = _LONG.replace("{0}", "size") + "\n{0} = {1}\nat += size"
+_DECIMAL = "if data[at] == 16:\n    {0}, = unpack(data, at + 1)\n    at += 9\nelse:\n{1}"
+
+
+class _Compiler:
+    def __init__(self, classes: Mapping[str, type]) -> None:
+        self.scope: dict[str, Any] = {
+            **classes,
+            "unpack": struct.Struct(">q").unpack_from,
+            "from_bytes": int.from_bytes,
+        }
+        self.named: dict[str, Any] = {}
+
+    def source(self, schema: Any, name: str) -> str:
+        """Statements that read one value into the variable `name`."""
+        if isinstance(schema, list):
+            branches = (
+                f"if data[at] == {2 * index}:\n    at += 1\n{_indent(self.source(each, name))}"
+                for index, each in enumerate(schema)
+            )
+            return "\nel".join(branches)
+        schema = self.named.get(schema, {"type": schema}) if isinstance(schema, str) else schema
+        if "name" in schema and schema["name"] not in self.named:
+            self.named[schema["name"]] = schema
+            if schema["type"] == "record":
+                self.define(schema)
+        match schema["type"]:
+            case "bytes" if schema.get("logicalType") == "decimal":
+                wide = _SIZED.format(name, "from_bytes(data[at : at + size], signed=True)")
+                return _DECIMAL.format(name, _indent(wide))
+            case "bytes" | "string":
+                return _SIZED.format(name, "data[at : at + size]" + ".decode()" * (schema["type"] == "string"))
+            case "long":
+                return _LONG.format(name)
+            case "enum":
+                return f"{_LONG.format(name)}\n{name} = {tuple(schema['symbols'])!r}[{name}]"
+            case "array" | "map":
+                return self.block(schema, name)
+            case "record":
+                return f"{name}, at = read_{schema['name']}(data, at)"
+            case "fixed":
+                return f"{name} = data[at : (at := at + {schema['size']})]"
+        return {"null": f"{name} = None", "boolean": f"{name} = data[at] == 1\nat += 1"}[schema["type"]]
+
+    def block(self, schema: dict[str, Any], name: str) -> str:
+        """Our writers put all the items in one block."""
+        item, key, count = f"{name}_item", f"{name}_key", f"{name}_count"
+        if schema["type"] == "array":
+            empty, add = "[]", f"{self.source(schema['items'], item)}\n{name}.append({item})"
+        else:
+            empty, add = (
+                "{}",
+                f"{self.source('string', key)}\n{self.source(schema['values'], item)}\n{name}[{key}] = {item}",
+            )
+        items = f"for _ in range({count}):\n{_indent(add)}\nat += 1"
+        return f"{name} = {empty}\n{_LONG.format(count)}\nif {count}:\n{_indent(items)}"
+
+    def define(self, schema: dict[str, Any]) -> None:
+        names = [field["name"] for field in schema["fields"]]
+        body = [self.source(field["type"], f"field_{field['name']}") for field in schema["fields"]]
+        body.append(f"return {schema['name']}({', '.join(f'{name}=field_{name}' for name in names)}), at")
+        exec("\n".join([f"def read_{schema['name']}(data, at):", *map(_indent, body)]), self.scope)
+
+
+def _indent(source: str) -> str:
+    return "    " + source.replace("\n", "\n    ")
+
+
+def compile_reader(schema: dict[str, Any], classes: Mapping[str, type]) -> Read:
+    """`schema` must be one of the package's own files, since its names become source code."""
+    compiler = _Compiler(classes)
+    compiler.source(schema, "record")
+    read: Read = compiler.scope[f"read_{schema['name']}"]
+    return read
