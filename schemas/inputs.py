@@ -299,7 +299,8 @@ class Decide(ClaimOperation):
     rule: str  # The rule that decides it.
     amount: Money = 0  # What the remedy would add to the balance.
     text: str  # The answer in plain words.
-    incident: Time  # When the disputed event happened.
+    incident: Time  # When the disputed event began.
+    until: Time  # When it ended.
     symbols: list[str] = field(default_factory=list)  # The symbols concerned.
     findings: list[Finding] = field(default_factory=list)  # What was checked.
     workings: list[Working] = field(default_factory=list)  # The remedy's arithmetic.
