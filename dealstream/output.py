@@ -68,6 +68,11 @@ def csv_cell(name: str, value: Any) -> str:
     return f"'{value}" if is_formula else _text(name, value)
 
 
+def printable(text: str) -> str:
+    """A client's text must not steer the terminal."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
 def _text(name: str, value: Any) -> str:
     spelt = json_value(name, value)
     return "" if spelt is None else spelt if isinstance(spelt, str) else json.dumps(spelt, ensure_ascii=False)
@@ -97,5 +102,4 @@ def _write_table(names: Sequence[str], rows: Iterator[Row], out: TextIO) -> None
 
 
 def _table_cells(names: Sequence[str], row: Row) -> list[str]:
-    """A client's text must not steer the terminal."""
-    return [_CONTROL.sub(lambda match: repr(match[0])[1:-1], text) for text in map(_text, names, row)]
+    return list(map(printable, map(_text, names, row)))
