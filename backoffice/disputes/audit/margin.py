@@ -1,0 +1,111 @@
+"""MARGIN-*, in fractions."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+from backoffice.disputes.audit.book import RATE_UNIT, Book
+from backoffice.disputes.audit.money import Prices, contract, exact, nearest, tick_worth
+from processors.symbols import SymbolSpec
+
+_FIXED_MODES = ("futures", "exchange_futures", "exchange_margin_option")
+_AVERAGE_UNIT = 10**8
+
+
+class _Lots(NamedTuple):
+    sign: int
+    lots: Fraction
+    price: Fraction
+    rate: Fraction
+
+
+def margin(book: Book, prices: Prices) -> int:
+    total = 0
+    for symbol in {each.symbol for each in book.positions.values()} | {each.symbol for each in book.orders.values()}:
+        spec = prices.settings.symbols[symbol]
+        held, ordered, leverage = (
+            _held(book, prices, symbol),
+            _ordered(book, prices, symbol),
+            _leverage(book, prices, spec),
+        )
+        if spec.calc_mode == "exchange_forts":
+            total += prices.rounded(max(Fraction(0), *(_forts_side(spec, sign, held, ordered) for sign in (1, -1))))
+            continue
+        parts = _hedged(spec, held)
+        if prices.group.pending_margin:
+            parts += [_part(spec, each.lots, [each], _side_rate(spec, each.sign)) for each in ordered]
+        total += sum(prices.rounded(part / leverage) for part in parts)
+    return total
+
+
+def _held(book: Book, prices: Prices, symbol: str) -> list[_Lots]:
+    held = []
+    for each in book.positions.values():
+        if each.symbol == symbol:
+            price, rate = each.price, Fraction(each.margin_rate, RATE_UNIT)
+            if prices.group.margin_price == "current":
+                price = prices.price(symbol, each.sign)
+                rate = prices.margin_rate(symbol, each.sign, price)
+            held.append(_Lots(each.sign, exact(each.volume), exact(price), rate))
+    return held
+
+
+def _ordered(book: Book, prices: Prices, symbol: str) -> list[_Lots]:
+    ordered = []
+    for each in book.orders.values():
+        if each.symbol == symbol:
+            price = prices.price(symbol, each.sign) if each.at_market else each.limit_price or each.price
+            rate = prices.margin_rate(symbol, each.sign, price)
+            ordered.append(_Lots(each.sign, exact(each.volume - each.filled), exact(price), rate))
+    return ordered
+
+
+def _leverage(book: Book, prices: Prices, spec: SymbolSpec) -> int:
+    state, group = book.state, prices.group
+    if spec.calc_mode not in ("forex", "cfd_leverage"):
+        return 1
+    tier = state.tier_leverage if (group.leverage_tiers or group.volume_tiers) and not state.tier_exempt else None
+    return min(filter(None, (state.own_leverage or group.leverage, group.max_leverage, spec.max_leverage, tier)))
+
+
+def _hedged(spec: SymbolSpec, held: list[_Lots]) -> list[Fraction]:
+    sides = ([each for each in held if each.sign == sign] for sign in (1, -1))
+    smaller, larger = sorted(sides, key=_lots)
+    parts = []
+    if uncovered := _lots(larger) - _lots(smaller):
+        parts.append(_part(spec, uncovered, larger, _side_rate(spec, larger[0].sign)))
+    if smaller:
+        mean_rate = (_side_rate(spec, 1) + _side_rate(spec, -1)) / 2
+        parts.append(_part(spec, _lots(smaller), held, mean_rate, spec.hedged_margin))
+    return parts
+
+
+def _part(spec: SymbolSpec, lots: Fraction, among: list[_Lots], factor: Fraction, size: int | None = None) -> Fraction:
+    """Before leverage, at the weighted price and rate of `among`."""
+    mode, weight = spec.calc_mode, _lots(among)
+    amount = lots * factor * sum(each.lots * each.rate for each in among) / weight
+    if spec.initial_margin or mode in _FIXED_MODES:
+        return amount * exact((spec.maintenance_margin or spec.initial_margin or 0) if size is None else size)
+    amount *= exact(spec.contract_size if size is None else size)
+    if mode == "forex":
+        return amount
+    amount *= Fraction(nearest(sum(each.lots * each.price for each in among) / weight * _AVERAGE_UNIT), _AVERAGE_UNIT)
+    if mode == "cfd_index" and spec.tick_value:
+        return amount * tick_worth(spec)
+    return amount * exact(spec.face_value) / 100 if mode == "exchange_bonds" else amount
+
+
+def _forts_side(spec: SymbolSpec, sign: int, held: list[_Lots], ordered: list[_Lots]) -> Fraction:
+    initial = exact((spec.initial_margin_sell if sign < 0 else None) or spec.initial_margin or 0)
+    total = Fraction(0)
+    for each in held + [order for order in ordered if order.sign == sign]:
+        move = each.price - exact(spec.settlement_price) if spec.settlement_price else Fraction(0)
+        total += sign * each.sign * each.lots * (initial + sign * move * contract(spec)) * each.rate
+    return total
+
+
+def _lots(among: list[_Lots]) -> Fraction:
+    return sum((each.lots for each in among), Fraction(0))
+
+
+def _side_rate(spec: SymbolSpec, sign: int) -> Fraction:
+    return exact(spec.margin_rate_buy if sign > 0 else spec.margin_rate_sell)

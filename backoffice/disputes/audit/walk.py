@@ -1,0 +1,212 @@
+"""Walks the journal and one account's log together, from a checkpoint, and audits a span of time."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import NamedTuple, cast
+
+from backoffice.disputes.audit.book import Book
+from backoffice.disputes.audit.event import Event, Missed
+from backoffice.disputes.audit.fills import DealAudit, margin_level
+from backoffice.disputes.audit.levels import check_accepted, is_reached, stops_of, trigger_of, watched
+from backoffice.disputes.audit.margin import margin
+from backoffice.disputes.audit.money import Prices
+from backoffice.disputes.audit.ticks import Gate, Tick, to_points
+from backoffice.replay.words import Words
+from processors.settings import Settings
+from schemas.claims import Finding
+from schemas.errors import BadInput
+from schemas.inputs import Configure, Input, Level, Quote, SetGroup, SetSymbol
+from schemas.journal import Batch, Entry
+from schemas.log import DealRecord, LogRecord, OrderRecord, PositionRecord, TermsRecord
+from schemas.state import AccountState, MarketState
+
+_CLOCK_RULES = ("ORDER-LIFETIME", "POSITION-EXPIRY", "MONEY-SWAP")
+
+
+class Start(NamedTuple):
+    """What a checkpoint holds."""
+
+    position: int
+    settings: Settings
+    markets: list[MarketState]
+    account: AccountState  # without a group if it is not open yet
+
+
+class Standing(NamedTuple):
+    time: int
+    equity: int
+    margin_level: int | None
+
+
+class Audit:
+    """`log` is the account's, after the start. Its records from `since` on are audited as the journal is taken.
+
+    With `standing_us`, the account is also valued that often, and at each gap and each of its records.
+    """
+
+    def __init__(self, start: Start, log: Iterable[LogRecord], since: int, standing_us: int | None = None) -> None:
+        self.events: list[Event[LogRecord]] = []
+        self.missed: dict[str, Missed] = {}  # the first for each ref
+        self.ticks: dict[str, list[Tick]] = defaultdict(list)  # each symbol's, from the last one before `since`
+        self.standings: list[Standing] = []
+        self.book = Book(start.account)
+        self._gate = Gate(start.settings, start.markets)
+        self._position, self._since, self._standing_us = start.position, since, standing_us
+        self._openings: dict[tuple[int, int], Event[DealRecord]] = {}
+        self._records: dict[int, list[LogRecord]] = defaultdict(list)
+        for record in log:
+            self._records[record.position].append(record)
+        self.ticks.update((symbol, [tick]) for symbol, tick in self._gate.ticks.items())
+
+    def take(self, batches: Iterable[Batch]) -> None:
+        for batch in batches:
+            for start, end, entry in batch.runs():
+                columns = (batch.times, batch.own_times, batch.symbols, batch.bids_e9, batch.asks_e9)
+                for time, *quote in zip(*(column[start:end] for column in columns), strict=True):
+                    records = self._next_step(time)
+                    self._after_quote(self._gate.take(self._position, time, *quote), records)
+                if entry is not None:
+                    self._take_entry(entry)
+
+    @property
+    def settings(self) -> Settings:
+        return self._gate.settings
+
+    def prices(self) -> Prices:
+        state, settings = self.book.state, self._gate.settings
+        group = settings.groups[state.group]
+        return Prices(
+            settings, group, group.markup if state.own_markup is None else state.own_markup, dict(self._gate.ticks)
+        )
+
+    def _next_step(self, time: int) -> list[LogRecord]:
+        """Takes the records that fell due before the next input, and returns those that the input itself caused."""
+        self._position += 1
+        records = self._records.get(self._position)
+        if not records:
+            return []
+        by_clock = [
+            n for n, each in enumerate(records, 1) if each.time < time or (each.rule in _CLOCK_RULES and not each.id)
+        ]
+        due = max(by_clock, default=0)
+        self._take_records(records[:due], None)
+        return records[due:]
+
+    def _take_entry(self, entry: Entry) -> None:
+        records, taken = self._next_step(entry.time), entry.input
+        if isinstance(taken, Quote):
+            self._after_quote(self._full_tick(entry.time, taken), records)
+            return
+        if isinstance(taken, Configure | SetSymbol | SetGroup):
+            with suppress(BadInput):  # the shard refused it too
+                self._gate.change_settings(_changed(self._gate.settings, taken), entry.time)
+        self._take_records(records, taken)
+
+    def _full_tick(self, time: int, quote: Quote) -> Tick | None:
+        spec = self._gate.settings.symbols.get(quote.symbol)
+        if spec is None or any(
+            to_points(e.price_e9, spec.point) <= 0 or e.lots_e9 < 0 for e in quote.bids + quote.asks
+        ):
+            return None
+        own_time = time if quote.time is None else quote.time
+        tick = self._gate.take(self._position, time, own_time, quote.symbol, quote.bid_e9, quote.ask_e9)
+        if tick is not None:
+            shift = tick.ask - to_points(quote.ask_e9, spec.point)
+            tick = self._gate.ticks[quote.symbol] = tick._replace(
+                last=max(to_points(quote.last_e9 or 0, spec.point), 0),
+                bids=[Level(to_points(each.price_e9, spec.point), each.lots_e9) for each in quote.bids],
+                asks=[Level(to_points(each.price_e9, spec.point) + shift, each.lots_e9) for each in quote.asks],
+            )
+        return tick
+
+    def _after_quote(self, tick: Tick | None, records: list[LogRecord]) -> None:
+        if tick is None or tick.time < self._since:
+            if tick is not None:
+                self.ticks[tick.symbol] = [tick]
+            if records:
+                self._take_records(records, None)
+            return
+        self.ticks[tick.symbol].append(tick)
+        self._note_standing(tick.time, urgent=tick.is_gap or bool(records))
+        self._take_records(records, None)
+        if self.book.positions or self.book.orders:
+            self._look_for_missed(tick, {getattr(record, "ref", None) for record in records})
+
+    def _take_records(self, records: list[LogRecord], cause: Input | None) -> None:
+        book = self.book
+        for record in records:
+            if isinstance(record, TermsRecord):
+                book.take_terms(record, cause)
+            if not book.state.group:
+                continue
+            ticket = getattr(record, "closed_ticket", None) or getattr(record, "ticket", 0)
+            order = book.orders.get(getattr(record, "order_ticket", ticket))
+            event = Event(record, self.prices(), book.positions.get(ticket), order)
+            if record.time >= self._since:
+                self.events.append(event)
+                self._audit_deal(event)
+            book.take(record, event.prices)
+            if record.time >= self._since:
+                self._audit_terms(event)
+        if records and records[-1].time >= self._since:
+            self._note_standing(records[-1].time, urgent=True)
+
+    def _audit_deal(self, event: Event[LogRecord]) -> None:
+        if isinstance(deal := event.record, DealRecord):
+            dealt, key = cast(Event[DealRecord], event), (deal.position, deal.ticket)
+            opening = self._openings.get(key) if deal.reason in ("sl", "tp") else None
+            DealAudit(dealt, self.book, _words(event.prices), opening).run()
+            if deal.reason == "pending" and deal.entry != "out":
+                self._openings[key] = dealt
+
+    def _audit_terms(self, event: Event[LogRecord]) -> None:
+        record = event.record
+        if isinstance(record, OrderRecord | PositionRecord) and record.rule in ("ORDER-DISTANCE", "ORDER-MODIFY"):
+            new = (self.book.orders if isinstance(record, OrderRecord) else self.book.positions).get(record.ticket)
+            if new is not None:
+                check_accepted(cast(Event[OrderRecord | PositionRecord], event), new, _words(event.prices))
+
+    def _look_for_missed(self, tick: Tick, handled: set[str | None]) -> None:
+        """Where a quote has depth, a level can be reached and rightly find nothing to deal with."""
+        symbol, book = tick.symbol, self.book
+        waiting = [(each, stop) for each in book.positions.values() if each.symbol == symbol for stop in stops_of(each)]
+        resting = [
+            (each, trigger_of(each)) for each in book.orders.values() if each.symbol == symbol and not each.at_market
+        ]
+        if (
+            not (waiting or resting)
+            or tick.bids
+            or tick.asks
+            or self._gate.settings.symbols[symbol].trade_mode == "halted"
+        ):
+            return
+        prices = self.prices()
+        for holder, trigger in (*waiting, *resting):
+            if holder.ref not in handled and holder.ref not in self.missed and is_reached(prices, trigger):
+                words, (name, price) = _words(prices), watched(prices, trigger)
+                text = (
+                    f"At {words.time(tick.time)} the {name} {words.price(symbol, price)} reached the {trigger.name} of "
+                    f"{holder.ticket} at {words.price(symbol, trigger.level)}, and it did not fire."
+                )
+                self.missed[holder.ref] = Missed(tick.time, holder.ref, symbol, Finding("TRIGGER-LEVEL", False, text))
+
+    def _note_standing(self, time: int, urgent: bool) -> None:
+        if self._standing_us is None or not self.book.state.group:
+            return
+        if urgent or not self.standings or time - self.standings[-1].time >= self._standing_us:
+            prices = self.prices()
+            equity = self.book.equity(prices)
+            self.standings.append(Standing(time, equity, margin_level(equity, margin(self.book, prices))))
+
+
+def _changed(settings: Settings, operation: Configure | SetSymbol | SetGroup) -> Settings:
+    if isinstance(operation, Configure):
+        return settings.configured(operation)
+    if isinstance(operation, SetSymbol):
+        return settings.with_symbol(operation.symbol, operation.keys)
+    return settings.with_group(operation.group, operation.keys)
+
+
+def _words(prices: Prices) -> Words:
+    return Words(prices.settings, prices.group.currency)

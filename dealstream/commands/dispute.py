@@ -1,0 +1,167 @@
+"""Judges a claim on the server's own log and quotes, and books its remedy. See docs/disputes.md.
+
+A refused claim is a result, not an error. Times without an offset are server time.
+"""
+
+import argparse
+import json
+import shlex
+import sys
+from collections.abc import Callable
+from decimal import Decimal
+from pathlib import Path
+
+from backoffice.disputes import evidence, exhibits, register, settlement
+from backoffice.disputes.booking import Booking
+from backoffice.replay.history import StoredHistory
+from backoffice.replay.rerun import latest_desk
+from dealstream import claim_options, dealing_desk, options
+from dealstream.claim_options import account_number, claim_number, ticket_number
+from dealstream.output import add_format, printable, write_rows
+from infra.store import Store, open_store
+from schemas.errors import BadInput
+from schemas.numbers import number_text
+from schemas.times import to_datetime
+
+EXAMPLES = """  dealstream dispute open --account 1001 --at 2024-03-04T11:30 --ticket 1001000000007 --text "Stopped out" --data store
+  dealstream dispute show 1 --evidence claim-1.html --data store
+  dealstream dispute apply 1 --data store
+  dealstream dispute scan --symbol XAUUSD --at 2024-03-04T11:30 --data store
+  dealstream dispute import EURUSD=other-feed.csv --data store"""
+
+Action = Callable[[argparse.Namespace, Booking], None]
+
+_LIST_COLUMNS = ("claim", "account", "state", "opened", "due", "overdue", "rule", "amount", "currency", "text")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True)
+
+    def add(name: str, summary: str, action: Action) -> argparse.ArgumentParser:
+        own = actions.add_parser(name, help=summary, description=summary, formatter_class=parser.formatter_class)
+        own.epilog = "\n".join(line for line in EXAMPLES.splitlines() if f"dispute {name} " in line) or None
+        options.add_store(own)
+        options.add_setting(own, "--kafka", "a live store's brokers, if not at the address on record", metavar="HOSTS")
+        own.set_defaults(action=action)
+        return own
+
+    _add_open(add("open", "number a claim, audit it and propose its remedy", _open))
+    claim_options.add_criteria(_add_claim(add("decide", "judge a claim again, by other criteria", _decide)))
+    _add_claim(add("apply", "book the remedy of an upheld claim", _apply))
+    _add_claim(add("show", "print a claim's answer, or write its evidence", _show))
+    listing = add("list", "list the claims, with their deadlines", _list)
+    listing.add_argument("--account", metavar="N", type=account_number, help="only this account's")
+    add_format(listing)
+    dealing_desk.add_actions(add)
+
+
+def execute(args: argparse.Namespace) -> int:
+    if (path := getattr(args, "evidence", None)) and (path.is_dir() or not path.parent.is_dir()):
+        raise BadInput(f"cannot write the evidence to {path}: it must be a file in a folder that exists")
+    with open_store(*options.required_store_location(args)) as store:
+        args.action(args, Booking(store, args.kafka))
+    return 0
+
+
+def _add_open(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--account", metavar="N", type=account_number, required=True, help="the claimant's account")
+    parser.add_argument("--at", metavar="TIME", required=True, help="about when it happened")
+    parser.add_argument(
+        "--ticket",
+        metavar="T",
+        type=ticket_number,
+        action="append",
+        default=[],
+        help="an order or position in dispute; may be repeated",
+    )
+    parser.add_argument("--id", help="the id of the instruction in dispute")
+    parser.add_argument("--text", required=True, help="the complaint")
+    parser.add_argument("--dealer", action="store_true", help="the dealer makes the claim, not the client")
+    parser.add_argument("--void", action="store_true", help="the dealer voids trades held within void_within_seconds")
+    claim_options.add_criteria(parser)
+    _add_outputs(parser)
+
+
+def _add_claim(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    parser.add_argument("claim", metavar="CLAIM", type=claim_number, help="the claim's number")
+    parser.add_argument("--account", metavar="N", type=account_number, help="its account, should two share a number")
+    _add_outputs(parser)
+    return parser
+
+
+def _add_outputs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the answer and its evidence as one JSON object")
+    parser.add_argument("--evidence", metavar="FILE", type=Path, help="write the evidence as one HTML file")
+
+
+def _open(args: argparse.Namespace, booking: Booking) -> None:
+    present = settlement.present_of(booking.store, args.account)
+    zone, claimant = present.words.zone, args.dealer or args.void
+    at = claim_options.moment("--at", args.at, zone)
+    claim = settlement.new_claim(present, at, args.text, args.ticket, args.id, "dealer" if claimant else "client")
+    args.claim = settlement.open_claim(booking, present, claim, claim_options.criteria(args, zone))
+    _show(args, booking, present.history)
+
+
+def _decide(args: argparse.Namespace, booking: Booking) -> None:
+    claim = register.find_claim(booking.store, args.claim, args.account)
+    zone = latest_desk(StoredHistory(booking.store)).settings.zone
+    settlement.decide_again(
+        booking, claim, claim_options.criteria(args, zone, settlement.criteria_of(booking.store, claim))
+    )
+    _show(args, booking)
+
+
+def _apply(args: argparse.Namespace, booking: Booking) -> None:
+    before = register.find_claim(booking.store, args.claim, args.account)
+    settlement.apply_remedy(booking, before)
+    after = register.find_claim(booking.store, args.claim, args.account)
+    if before.state != "upheld":
+        print(f"claim {before.claim} is {before.state}, so nothing was changed", file=sys.stderr)
+    elif (after.verdict, after.amount) != (before.verdict, before.amount):
+        was = f"{number_text(before.amount)} {before.currency}"
+        print(
+            f"the remedy was {was} when the claim was answered, and has been worked out again as of now",
+            file=sys.stderr,
+        )
+    _show(args, booking)
+
+
+def _show(args: argparse.Namespace, booking: Booking, history: StoredHistory | None = None) -> None:
+    claim = register.find_claim(booking.store, args.claim, args.account)
+    found = exhibits.gather(booking.store, claim, history)
+    if args.json:
+        print(json.dumps(evidence.as_json(found)))
+    else:
+        print(*map(printable, evidence.as_lines(found)), sep="\n")
+        if claim.state == "upheld":
+            print(f"\nTo book it: dealstream dispute apply {claim.claim}{_store_flag(args)}")
+        if not args.evidence:
+            print(
+                f"For the client: dealstream dispute show {claim.claim} --evidence claim-{claim.claim}.html{_store_flag(args)}"
+            )
+    if args.evidence:
+        try:
+            args.evidence.write_text(evidence.page(found), encoding="utf-8")
+        except OSError as error:
+            raise BadInput(f"cannot write the evidence to {args.evidence}: {error.strerror}") from None
+        print(f"the evidence is in {args.evidence}", file=sys.stderr)
+
+
+def _list(args: argparse.Namespace, booking: Booking) -> None:
+    store: Store = booking.store
+    now = max(store.heads(shard).time for shard in range(store.required_deployment().shards))
+    rows = (
+        (
+            *(claim.claim, claim.account, claim.state, to_datetime(claim.opened_us)),
+            *((to_datetime(claim.due_us), now > claim.due_us) if claim.due_us else (None, False)),
+            *(claim.rule, Decimal(number_text(claim.amount)), claim.currency, claim.text),
+        )
+        for claim in register.list_claims(store, args.account)
+    )
+    write_rows(_LIST_COLUMNS, rows, args.format, sys.stdout)
+
+
+def _store_flag(args: argparse.Namespace) -> str:
+    """A URL may hold a password, so it is not printed."""
+    return " --clickhouse URL" if args.clickhouse else f" --data {shlex.quote(str(args.data))}" if args.data else ""
