@@ -11,7 +11,17 @@ from schemas.fields import HASH_BYTES
 from schemas.flat import own_fields
 from schemas.inputs import AnyInstruction, Quote
 from schemas.journal import Entry, Taken
-from schemas.log import LOG_RECORDS, BalanceRecord, DealRecord, InstructionRecord, LogRecord, OrderRecord
+from schemas.log import (
+    LOG_RECORDS,
+    BalanceRecord,
+    DealRecord,
+    InstructionRecord,
+    LogRecord,
+    OrderRecord,
+    PositionRecord,
+    SwapRecord,
+    TermsRecord,
+)
 from schemas.reflect import is_optional, marker, members, per_class, stored_fields
 from schemas.snapshots import PositionValue, Snapshot
 from schemas.state import CheckpointPart
@@ -23,6 +33,9 @@ RESULT_TABLES: dict[type[LogRecord], str] = {
     DealRecord: "deal_rows",
     OrderRecord: "order_rows",
     BalanceRecord: "balance_rows",
+    TermsRecord: "terms_rows",
+    PositionRecord: "position_rows",
+    SwapRecord: "swap_rows",
 }
 
 _BY_MARKER = {"number": DECIMAL, "hash": HASH}
