@@ -1,0 +1,65 @@
+"""Prints a back-office report, or without a name lists them.
+
+Days are in server time, and times are printed in UTC. docs/reports.md says what each column means.
+"""
+
+import argparse
+import sys
+from itertools import islice
+
+from backoffice.reports import REPORTS, find_report
+from backoffice.reports.broker import read_broker
+from backoffice.reports.market import DEFAULT_INTERVAL, INTERVAL_MINUTES
+from backoffice.reports.report import Selection
+from dealstream.options import add_store, required_store_location
+from dealstream.output import add_format, write_rows
+from dealstream.selection import account_number, add_period, chosen_period
+from infra.store import open_store
+
+EXAMPLES = """  dealstream report
+  dealstream report exposure --data store
+  dealstream report revenue --month 2024-03 --format csv --data store
+  dealstream report trades --account 1001 --from 2024-03-01 --to 2024-03-04 --format json --data store
+  dealstream report bars --symbol EURUSD --interval M5 --day 2024-03-01 --data store"""
+
+TABLE_ROWS = 1000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help=", ".join(REPORTS))
+    parser.add_argument("--account", type=account_number, metavar="N", help="only this account")
+    parser.add_argument("--symbol", help="only this symbol")
+    parser.add_argument("--interval", choices=INTERVAL_MINUTES, help=f"of bars (default {DEFAULT_INTERVAL})")
+    parser.add_argument(
+        "--limit",
+        type=_limit,
+        metavar="N",
+        help=f"the most rows; 0 is all (default {TABLE_ROWS} for a table, else all)",
+    )
+    add_format(parser)
+    add_store(parser)
+    add_period(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    if args.name is None:
+        listed = ((each.name, ", ".join(each.filters), each.summary) for each in REPORTS.values())
+        write_rows(("report", "filters", "shows"), listed, args.format, sys.stdout)
+        return 0
+    report = find_report(args.name)
+    selection = Selection(chosen_period(args), args.account, args.symbol, args.interval)
+    limit = (TABLE_ROWS if args.limit is None and args.format == "table" else args.limit) or None
+    with (
+        open_store(*required_store_location(args)) as store,
+        report.run(store, read_broker(store), selection, limit and limit + 1) as rows,
+    ):
+        write_rows(report.names, (list(row.values()) for row in islice(rows, limit)), args.format, sys.stdout)
+        if next(rows, None):
+            print(f"these are the first {limit:,} rows; --limit 0 prints all", file=sys.stderr)
+    return 0
+
+
+def _limit(text: str) -> int:
+    if not (text.isascii() and text.isdecimal() and len(text) < 16):
+        raise argparse.ArgumentTypeError(f"{text[:32]!r} is not a whole number of rows")
+    return int(text)
