@@ -1,7 +1,8 @@
 """Failures that pass: a service waits them out, and begins again from what was committed."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 from confluent_kafka import KafkaException
@@ -35,6 +36,17 @@ def patiently(running: Service, attempt: Callable[[], T], outages: tuple[type[Ex
             log.warning("trying again: %s", error)
             if running.stopping.wait(_RETRY_SECONDS):
                 raise Stopped from None
+
+
+@contextmanager
+def reported() -> Iterator[None]:
+    """For a command, which does not wait: a client library's failure becomes an error that a user can read."""
+    try:
+        yield
+    except KafkaException as failure:
+        raise KafkaUnavailable(f"Kafka says: {failure.args[0].str()}") from None
+    except RegistryUnavailable as failure:
+        raise KafkaUnavailable(str(failure)) from None
 
 
 def quieten_clients() -> None:

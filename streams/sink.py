@@ -218,7 +218,7 @@ class _Term:
             return
         oldest_kept = complete[-2]
         shard.starts = {position: start for position, start in shard.starts.items() if position >= oldest_kept}
-        place = TopicPartition(lane.topic, lane.partition, shard.starts[oldest_kept])
+        place = TopicPartition(lane.topic, lane.partition, min(shard.starts.values()))
         (answer,) = self._admin.client.delete_records([place], request_timeout=REQUEST_SECONDS).values()
         if (failure := answer.exception()) is not None:
             log.warning("old checkpoints stay in %s: %s", lane.topic, failure)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from infra.engine import StoreUnavailable
 from processors.dealer import Dealer
 from schemas.errors import CheckFailed
 from schemas.fields import HASH_BYTES
@@ -81,15 +82,24 @@ class Recovery:
         for parts in islice(self._history.checkpoints(shard), _TRIES):
             self._checkpointed = max(self._checkpointed, parts[0].position)
             yield f"Kafka's checkpoint at position {parts[0].position}", parts
-        # A new shard has no need of the store, and must not wait for one that is away.
-        if self._open_store is not None and self._history.bounds("checkpoints", shard)[1]:
-            with self._open_store() as store:
-                positions = [each.position for each in store.checkpoints(shard)[:_TRIES]]
-            for position in positions:
-                with self._open_store() as store:
-                    parts = store.read_checkpoint(shard, position)
-                yield f"the store's checkpoint at position {position}", parts
+        away = None
+        try:
+            yield from self._stored_starting_points()
+        except StoreUnavailable as error:
+            away = error
         yield "the start of the journal", []
+        if away is not None:
+            raise away  # it may yet have one that will do
+
+    def _stored_starting_points(self) -> Iterator[tuple[str, list[CheckpointPart]]]:
+        if self._open_store is None or not self._history.bounds("checkpoints", self._shard)[1]:
+            return
+        with self._open_store() as store:
+            positions = [each.position for each in store.checkpoints(self._shard)[:_TRIES]]
+        for position in positions:
+            with self._open_store() as store:
+                parts = store.read_checkpoint(self._shard, position)
+            yield f"the store's checkpoint at position {position}", parts
 
     def _from(self, parts: list[CheckpointPart]) -> Recovered:
         dealer, saved = Dealer.restore(parts) if parts else (Dealer(self._deployment, self._shard), {})

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from threading import Event
 from typing import TYPE_CHECKING
 
 from confluent_kafka import TopicCollection
@@ -23,6 +22,7 @@ from streams.kafka.history import TopicHistory
 from streams.kafka.outbox import Outbox
 from streams.kafka.submit import send_operation
 from streams.kafka.wire import Wire
+from streams.outages import reported
 from streams.playback import batch_of
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ def found_deployment(cluster: Cluster) -> Deployment | None:
     return deployment
 
 
+@reported()
 def open_deployment(
     cluster: Cluster, shards: int | None, configure: Configure | None, store: "Store | None", id_prefix: str
 ) -> Deployment:
@@ -64,6 +65,7 @@ def open_deployment(
     return known or Deployment(f"{id_prefix}-{_journal_id(cluster)}", count)
 
 
+@reported()
 def start_live(cluster: Cluster, deployment: Deployment, configure: Configure) -> None:
     """Journals the rules' version and the settings: ahead of all else in a new history, in their turn in an old one."""
     opening: list[AnyInput] = [Epoch(rules_version=RULES_VERSION), configure]
@@ -93,9 +95,7 @@ def _own_frame(deployment: Deployment, shard: int, entry: Entry, offset: int) ->
 
 def _write(cluster: Cluster, records: Iterable[Frame | CheckpointPart]) -> None:
     """Shard 0 tells whether a history is open, so callers put it last, and it goes only once the others are in."""
-    hurried, wire = Event(), Wire(cluster)
-    hurried.set()
-    outbox = Outbox(cluster, hurried)
+    outbox, wire = Outbox(cluster), Wire(cluster)
     for record in records:
         if record.shard == 0:
             outbox.flush()

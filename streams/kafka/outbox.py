@@ -1,24 +1,29 @@
 """A producer that delivers everything in order, or fails: never a later message without an earlier one."""
 
-import threading
+import time
+from collections.abc import Callable
 
 from confluent_kafka import KafkaError, KafkaException, Message
 
+from streams.kafka.admin import REQUEST_SECONDS
 from streams.kafka.cluster import Cluster
 from streams.kafka.errors import KafkaUnavailable
 
-_PATIENCE_WHEN_STOPPING_SECONDS = 5
 _WAIT_SECONDS = 0.1
 
 
 class Outbox:
-    """Waits out an outage of any length, until `stopping` is set."""
+    """While Kafka acknowledges nothing, `keep_waiting` is told for how many seconds, and may give up."""
 
-    def __init__(self, cluster: Cluster, stopping: threading.Event, linger_ms: int = 0) -> None:
+    def __init__(
+        self,
+        cluster: Cluster,
+        keep_waiting: Callable[[float], bool] = lambda seconds: seconds < REQUEST_SECONDS,
+        linger_ms: int = 0,
+    ) -> None:
         self._cluster = cluster
-        self._stopping = stopping
+        self._keep_waiting = keep_waiting
         self._failure: KafkaError | None = None
-        self._waited_seconds = 0.0
         self._producer = cluster.producer(
             **{
                 # Idempotence alone lets later messages through after one has failed or timed out.
@@ -40,22 +45,21 @@ class Outbox:
                 self._producer.produce(name, value, key, partition)
                 return
             except BufferError:
-                self._wait()
+                self._wait_until_below(len(self._producer))
 
     def flush(self) -> None:
         """Returns once the brokers have acknowledged all that was sent."""
-        while self._wait():
-            pass
-        self._waited_seconds = 0
+        self._wait_until_below(1)
 
-    def _wait(self) -> int:
-        left = self._producer.flush(_WAIT_SECONDS)
+    def _wait_until_below(self, count: int) -> None:
+        fewest, since = len(self._producer), time.monotonic()
+        while (left := self._producer.flush(_WAIT_SECONDS)) >= max(count, 1) and self._failure is None:
+            if left < fewest:
+                fewest, since = left, time.monotonic()
+            if not self._keep_waiting(time.monotonic() - since):
+                raise KafkaUnavailable(f"Kafka at {self._cluster.bootstrap} has not acknowledged {left} messages")
         if self._failure is not None:
             raise KafkaException(self._failure)
-        self._waited_seconds += _WAIT_SECONDS * self._stopping.is_set()
-        if self._waited_seconds > _PATIENCE_WHEN_STOPPING_SECONDS:
-            raise KafkaUnavailable(f"Kafka at {self._cluster.bootstrap} has not acknowledged {left} messages")
-        return left
 
     def _failed(self, error: KafkaError | None, message: Message) -> None:
         self._failure = self._failure or error

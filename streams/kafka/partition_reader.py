@@ -15,8 +15,9 @@ from streams.kafka.wire import Wire
 
 T = TypeVar("T")
 
-_FIRST_WINDOW = 16
-_MAX_WINDOW = 8192
+_FIRST_WINDOW = 4
+_MAX_WINDOW = 256
+_MAX_EMPTY_WINDOW = 8192  # an aborted transaction can be long, and holds nothing
 
 log = logging.getLogger(__name__)
 
@@ -88,8 +89,7 @@ class PartitionReader:
                 first = max(start + 1, self.bounds(topic, partition)[0])  # they were removed meanwhile
                 continue
             yield from reversed(found)
-            # An aborted transaction can be long, and holds nothing.
-            end, window = start, _FIRST_WINDOW if found else min(window * 4, _MAX_WINDOW)
+            end, window = start, min(window * 2, _MAX_WINDOW if found else _MAX_EMPTY_WINDOW)
 
     def last(self, kind: type[T], topic: str, partition: int) -> T | None:
         return next(self.backwards(kind, topic, partition), None)

@@ -1,6 +1,5 @@
 """Plays inputs on their own clock through the real topology, giving each shard the embedded runner's log."""
 
-import threading
 from collections.abc import Callable, Iterable
 from contextlib import closing, nullcontext
 from heapq import merge
@@ -27,6 +26,7 @@ from streams.kafka.outbox import Outbox
 from streams.kafka.partition_reader import expected_record
 from streams.kafka.topics import INPUT_TOPICS
 from streams.kafka.wire import Wire
+from streams.outages import reported
 from streams.playback import framed, until_unreadable
 from streams.sequencer.merge import PLAYBACK_KEY
 from streams.sequencer.plain_quotes import plain_quote_messages
@@ -38,6 +38,7 @@ OnLog = Callable[[list[LogRecord]], None]
 _WATCH_SECONDS = 0.2
 
 
+@reported()
 def play(
     cluster: Cluster,
     configure: Configure,
@@ -115,7 +116,7 @@ class _Player:
 
     def __init__(self, cluster: Cluster, deployment: Deployment, history: TopicHistory) -> None:
         self._deployment, self._history, self._wire = deployment, history, Wire(cluster)
-        self._outbox = Outbox(cluster, threading.Event(), linger_ms=20)
+        self._outbox = Outbox(cluster, linger_ms=20)
         admin = cluster.admin()
         self._ordinal = sum(sum(topic_ends(cluster, admin, name)) for name in INPUT_TOPICS)
         self._dead_letters = history.bounds("dead-letters", 0)[1]

@@ -17,6 +17,7 @@ from streams.kafka.ends import written_ends
 from streams.kafka.errors import KafkaUnavailable
 from streams.kafka.history import TopicHistory
 from streams.kafka.wire import Wire
+from streams.outages import reported
 
 _POLL_SECONDS = 0.05
 
@@ -37,6 +38,7 @@ def send_operation(cluster: Cluster, operation: Input) -> int:
     return message.timestamp()[1] * 1000
 
 
+@reported()
 def submit(
     cluster: Cluster, operation: Operation, seconds: float = 30, meanwhile: Callable[[], None] = lambda: None
 ) -> list[LogRecord]:

@@ -10,6 +10,7 @@ from schemas.errors import BadInput
 from schemas.frames import Frame, Origins, Span
 from schemas.inputs import AnyInput, Epoch, Instruction, Quote, SetGroup, SetSymbol
 from schemas.journal import Batch, Deployment, Entry
+from streams.kafka.errors import RegistryUnavailable
 from streams.kafka.topics import INPUT_TOPICS
 from streams.kafka.wire import Wire, check_live
 from streams.sequencer.merge import Queued, place_of
@@ -67,9 +68,9 @@ class Framer:
         while True:
             draft, starts = _Draft(self.router.deployment), dict(self.offsets)
             yield from self._fill(draft, pending, now_us)
-            spans = [Span(source, starts[source], end) for source, end in self.offsets.items() if end > starts[source]]
-            if not spans:
+            if self.offsets == starts:
                 return
+            spans = [Span(source, starts[source], end) for source, end in self.offsets.items()]
             for frame in draft.frames:
                 frame.spans = spans
                 yield frame
@@ -93,9 +94,13 @@ class Framer:
                     draft.add(entry, source, offset)
                     if isinstance(entry.input, Epoch):
                         return
-            except BadInput as error:
+            except RegistryUnavailable:
+                raise
+            except Exception as error:
+                # Whatever a sender's bytes set off, it would happen again after a restart.
+                cause = str(error) if isinstance(error, BadInput) else f"it cannot be read: {error!r}"
                 topic, partition = place_of(source)
-                yield DeadLetter(self._prefixed(topic), partition, offset, time, str(error), key, value)
+                yield DeadLetter(self._prefixed(topic), partition, offset, time, cause, key, value)
             room -= len(value or b"")
             if room <= 0:
                 return

@@ -38,7 +38,7 @@ class Merge(ABC):
         self._held_bytes = 0
 
     def add(self, arrivals: Iterable[Arrival]) -> None:
-        """Each source's arrivals come in the order of their offsets."""
+        """Each source's arrivals come in the order of their offsets; one that is fetched again is dropped."""
         queued = self._placed(arrivals)
         self._held_bytes += _weight(queued)
         self.held += queued
@@ -81,6 +81,8 @@ class TimeMerge(Merge):
     def _placed(self, arrivals: Iterable[Arrival]) -> list[Queued]:
         floors, read, queued = self._floors, self.read, []
         for source, offset, time, key, value in arrivals:
+            if offset < read[source]:
+                continue
             place = time * _RANKS + source % _RANKS
             if place >= floors[source]:
                 floors[source] = place
@@ -110,6 +112,8 @@ class OrdinalMerge(Merge):
         read, unpack = self.read, PLAYBACK_KEY.unpack
         queued: list[Queued] = []
         for source, offset, _, key, value in arrivals:
+            if offset < read[source]:
+                continue
             if key is None or len(key) != PLAYBACK_KEY.size:
                 topic, partition = place_of(source)
                 raise CheckFailed(f"something else wrote to {topic} during a playback: see {partition}@{offset}")

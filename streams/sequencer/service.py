@@ -9,14 +9,17 @@ from confluent_kafka import KafkaError, Message, TopicPartition
 
 from processors.routing import Router
 from schemas.dead_letters import DeadLetter
+from schemas.errors import CheckFailed
+from schemas.frames import Frame
 from schemas.inputs import Clock
 from schemas.journal import Deployment
 from streams import metrics
-from streams.kafka.admin import REQUEST_SECONDS
 from streams.kafka.cluster import Cluster
 from streams.kafka.ends import known_ends
+from streams.kafka.errors import KafkaUnavailable
 from streams.kafka.membership import Member, Rebalanced, note_error
 from streams.kafka.outbox import Outbox
+from streams.kafka.partition_reader import PartitionReader
 from streams.kafka.topics import INPUT_TOPICS
 from streams.kafka.wire import Wire
 from streams.sequencer.framing import Framer
@@ -30,6 +33,7 @@ _ROUND_SECONDS = 0.003  # the least between two frames: what gathers meanwhile s
 _IDLE_SECONDS = 0.1
 _COMMIT_SECONDS = 0.5
 _TICK_SECONDS = 1.0
+_STALLED_SECONDS = 5
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +64,7 @@ class _Term:
         self._cluster, self._member, self._running, self._live = cluster, member, running, live
         self._admin = cluster.admin()
         self._wire = Wire(cluster)
-        self._outbox = Outbox(cluster, running.stopping)
+        self._outbox = Outbox(cluster, self._keep_waiting)
         self._sources = {
             (cluster.topic(name), partition): source_of(name, partition)
             for name in INPUT_TOPICS
@@ -74,7 +78,7 @@ class _Term:
         self._commit_due = self._tick_due = 0.0
 
     def run(self) -> None:
-        self._warn_of_expired_inputs()
+        self._check_sources()
         self._member.start_at([self._place(source, offset) for source, offset in self._saved.items()])
         log.info("sequencing")
         self._running.set_ready(True)
@@ -112,6 +116,9 @@ class _Term:
     def _ends(self) -> dict[int, int]:
         """Asked anew in each round: an end-of-partition event may be older than a message from another partition."""
         ends = known_ends(self._admin, self._sources, committed=True, seconds=2)
+        for place, end in ends.items():
+            if end < self._merge.read[self._sources[place]]:
+                raise KafkaUnavailable(f"the end of {place[0]} has moved back")  # the next term looks into it
         return {self._sources[place]: end for place, end in ends.items()}
 
     def _send(self, messages: list[Queued]) -> None:
@@ -144,12 +151,19 @@ class _Term:
         """Server time goes with the offsets, so that the next sequencer stamps as this one would have."""
         self._commit_due = time.monotonic() + _COMMIT_SECONDS
         self._outbox.flush()
+        self._running.set_ready(True)
         offsets, server_time = dict(self._framer.offsets), str(self._framer.router.time)
         if wait or offsets != self._saved:
             self._member.commit([self._place(*each, server_time) for each in offsets.items()], wait)
             self._saved = offsets
         for source, offset in offsets.items():
             self._member.report_lag(self._place(source, offset))
+
+    def _keep_waiting(self, seconds: float) -> bool:
+        """An outage of any length is waited out, unless the service has been told to stop."""
+        if seconds > _STALLED_SECONDS:
+            self._running.set_ready(False)
+        return seconds <= _STALLED_SECONDS or not self._running.stopping.is_set()
 
     def _committed(self) -> tuple[dict[int, int], int]:
         asked = [TopicPartition(*place) for place in self._sources]
@@ -158,12 +172,21 @@ class _Term:
         times = [int(place.metadata) for place in places if place.metadata and place.metadata.isdecimal()]
         return starts, max(times, default=0)
 
-    def _warn_of_expired_inputs(self) -> None:
-        for source, start in self._saved.items():
-            place = self._place(source)
-            first, _ = self._member.consumer.get_watermark_offsets(place, timeout=REQUEST_SECONDS)
-            if 0 < start < first:
-                log.error("retention removed offsets %d to %d of %s unread", start, first - 1, place.topic)
+    def _check_sources(self) -> None:
+        """Shards know an input by its offset, so they would take one at a reused offset for a repeat."""
+        with PartitionReader(self._cluster) as reader:
+            last = reader.last(Frame, "journal", 0)
+            journaled = {span.source: span.end for span in last.spans} if last else {}
+            for source, start in self._saved.items():
+                name, partition = place_of(source)
+                first, end = reader.bounds(name, partition)
+                if end < (known := max(start, journaled.get(source, 0))):
+                    raise CheckFailed(
+                        f"partition {partition} of {self._cluster.topic(name)} ends at offset {end}, but was journaled "
+                        f"up to {known}: it was cut short or made anew. Continue from the store, on new topics"
+                    )
+                if 0 < start < first:
+                    log.error("retention removed offsets %d to %d of %s %d unread", start, first - 1, name, partition)
 
     def _place(self, source: int, offset: int = 0, metadata: str = "") -> TopicPartition:
         name, partition = place_of(source)

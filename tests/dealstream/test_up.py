@@ -112,6 +112,12 @@ def test_services_on_their_own_take_a_backlog_with_bad_messages_in_it(cluster, t
         inputs = [entry.input.TYPE for taken in history.read_journal(1) for entry in taken.batch]
         assert inputs[:3] == ["epoch", "configure", "open_account"]
         assert next(history.checkpoints(1))[0].position == len(inputs)
+    admin = cluster.admin()
+    admin.client.delete_topics([cluster.topic("instructions")])[cluster.topic("instructions")].result()
+    eventually(lambda: admin.partitions("instructions") is None)
+    with started(tmp_path, "service", "sequencer", *common, "--config", config) as sequencer:
+        assert sequencer.wait() == 1
+        assert "ends at offset 0, but was journaled up to 2" in sequencer.text()
 
 
 def test_up_without_a_store_refuses_a_forbidden_change_and_leaves_no_orphan(cluster, tmp_path):

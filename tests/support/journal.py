@@ -1,6 +1,5 @@
 """One shard on a real Kafka, driven without the sequencer's or the worker's process."""
 
-import threading
 from contextlib import contextmanager
 
 import pytest
@@ -24,7 +23,7 @@ class Journal:
 
     def __init__(self, cluster):
         cluster.create_topics(1)
-        self.cluster, self.outbox = cluster, Outbox(cluster, threading.Event())
+        self.cluster, self.outbox = cluster, Outbox(cluster)
         entries = Flow(seed=3, steps=200).entries
         self.reference = Dealer(DEPLOYMENT, 0).take(batch_of(entries))
         messages, sequencer = queued((each.time, each.input) for each in entries), framer(DEPLOYMENT, live=False)

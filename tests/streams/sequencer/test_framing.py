@@ -27,7 +27,7 @@ def test_quotes_and_settings_go_to_every_shard_and_the_rest_to_the_accounts_own(
     even, odd = packed([(10, quote(time=7)), (20, Report(account=3)), (30, deep), (40, halt), (50, quote())])
     assert list(even.batch) == [Entry(10, quote(time=7)), Entry(30, deep), Entry(40, halt), Entry(50, quote(time=50))]
     assert [entry.time for entry in odd.batch] == [10, 20, 30, 40, 50]
-    assert even.spans == odd.spans == [Span(0, 0, 3), Span(1, 0, 2)]
+    assert even.spans == odd.spans == [Span(0, 0, 3), Span(1, 0, 2), Span(2, 0, 0)]
     assert (even.rows.offsets, even.entries.sources, even.entries.offsets) == ([0, 2], [0, 1], [1, 1])
 
 

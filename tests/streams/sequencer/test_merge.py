@@ -76,7 +76,7 @@ def test_a_backlog_has_one_order_however_it_is_fetched(kind, seed, monkeypatch):
     merging, released, paused, most_held = kind(starts), [], set(), 0
     while any(topics.values()):
         source, count = chance.choice([each for each in topics if topics[each] and each not in paused]), 8
-        merging.add(topics[source][:count])
+        merging.add(topics[source][:count] + topics[source][:1])
         del topics[source][:count]
         released += merging.release(ends)
         paused, most_held = merging.to_pause(paused), max(most_held, len(merging.held))
