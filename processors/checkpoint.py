@@ -44,17 +44,10 @@ class AccountEncoder:
             number = self.stale.pop()
             self._encoded[number] = write(account_state(self._desk.accounts[number]))
 
-    def pages(self) -> Iterator[tuple[int, bytes]]:
-        """Each AccountPage message, with its first account."""
+    def frozen(self) -> dict[int, bytes]:
+        """Every account as it is now, whatever is dealt afterwards."""
         self.refresh(len(self.stale))
-        numbers, start, size = sorted(self._encoded), 0, 0
-        for end, number in enumerate(numbers, 1):
-            size += len(self._encoded[number])
-            if size >= PAGE_BYTES or end == len(numbers):
-                # An Avro array is its count, its items and a zero.
-                items = b"".join([self._encoded[each] for each in numbers[start:end]])
-                yield numbers[start], format_of(AccountPage).header + long_bytes(end - start) + items + b"\0"
-                start, size = end, 0
+        return self._encoded.copy()
 
 
 def account_state(account: Account) -> AccountState:
@@ -71,10 +64,10 @@ def market_states(desk: Desk) -> list[MarketState]:
     return [MarketState(**{name: getattr(market, name) for name in _MARKET_FIELDS}) for market in markets]
 
 
-def write_parts(head: CheckpointHead, pages: Iterable[tuple[int, bytes]]) -> list[CheckpointPart]:
+def write_parts(head: CheckpointHead, accounts: dict[int, bytes]) -> list[CheckpointPart]:
     """Also lists the pages in the head."""
     packed = []
-    for first_account, page in pages:
+    for first_account, page in _pages(accounts):
         head.page_starts.append(first_account)
         head.page_hashes.append(sha256(page).digest())
         packed.append(zlib.compress(page, 1))
@@ -86,6 +79,18 @@ def write_parts(head: CheckpointHead, pages: Iterable[tuple[int, bytes]]) -> lis
             for piece, chunk in enumerate(pieces)
         ]
     return parts
+
+
+def _pages(accounts: dict[int, bytes]) -> Iterator[tuple[int, bytes]]:
+    """Each AccountPage message, with its first account."""
+    numbers, start, size = sorted(accounts), 0, 0
+    for end, number in enumerate(numbers, 1):
+        size += len(accounts[number])
+        if size >= PAGE_BYTES or end == len(numbers):
+            # An Avro array is its count, its items and a zero.
+            items = b"".join([accounts[each] for each in numbers[start:end]])
+            yield numbers[start], format_of(AccountPage).header + long_bytes(end - start) + items + b"\0"
+            start, size = end, 0
 
 
 def is_complete(parts: Iterable[CheckpointPart]) -> bool:

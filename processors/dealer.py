@@ -1,7 +1,8 @@
 """A shard with its two hash chains and its checkpoints: what the embedded runner, a worker and `verify` all drive."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from processors import checkpoint
 from processors.checkpoint import AccountEncoder
@@ -97,6 +98,10 @@ class Dealer:
         return not self._encoder.stale
 
     def checkpoint(self, cursor: dict[str, int]) -> list[CheckpointPart]:
+        return self.freeze(cursor)()
+
+    def freeze(self, cursor: dict[str, int]) -> Callable[[], list[CheckpointPart]]:
+        """Fixes a checkpoint's content. What it returns packs that, on any thread, while dealing goes on."""
         desk = self._desk
         self._note_changes()
         head = CheckpointHead(
@@ -114,7 +119,7 @@ class Dealer:
             page_hashes=[],
             page_starts=[],
         )
-        return checkpoint.write_parts(head, self._encoder.pages())
+        return partial(checkpoint.write_parts, head, self._encoder.frozen())
 
     def risk_snapshots(self, max_accounts: int) -> list[Snapshot]:
         """Values accounts that have changed since they were last shown, and then the others in turn.

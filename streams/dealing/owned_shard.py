@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 
 from processors.shard import RULES_VERSION
 from schemas.codec import encode, format_of
@@ -61,6 +62,9 @@ class OwnedShard:
         self._checkpoint_at = time.monotonic()
         self._work_seconds = recovered.replay_seconds
         self._risk_position, self._risk_due = 0, 0.0
+        # Hashing and compressing a large book takes most of a second, and needs the interpreter for little of it.
+        self._packer = ThreadPoolExecutor(1, f"checkpoint-{self.number}")
+        self._packing: Future[list[Outgoing]] | None = None
 
     def offer(self, offset: int, message: bytes | None) -> None:
         """Takes a journal message, whether it is old, the next one, or further on."""
@@ -103,7 +107,7 @@ class OwnedShard:
             self._publish_risk(len(self.dealer.shard.desk.accounts))
         self.drain()
         if self.dealer.position:
-            self._publisher.publish(self._checkpoint({TAKEN_END: self._taken_end()}), urgent=True)
+            self._publisher.publish(self._frozen_checkpoint({TAKEN_END: self._taken_end()})(), urgent=True)
             self.drain()
 
     def drain(self) -> None:
@@ -112,6 +116,7 @@ class OwnedShard:
 
     def close(self) -> None:
         self._publisher.close()
+        self._packer.shutdown(wait=False)
 
     def _taken_end(self) -> int:
         """With room for the last transaction's marker, which the broker writes after it has answered."""
@@ -136,7 +141,7 @@ class OwnedShard:
         messages.append(("taken", self._wire.encode("taken", output.journal)))
         messages += self._snapshots(output.snapshots)
         if output.new_epoch:
-            messages += self._checkpoint()  # in the same transaction: no epoch is ever published without one
+            messages += self._frozen_checkpoint()()  # in the same transaction: no epoch is published without one
         self._publisher.publish(messages, urgent=bool(output.messages))
         metrics.INPUTS.labels(self.number).inc(len(batch))
         metrics.count_outcomes(output.records)
@@ -145,6 +150,11 @@ class OwnedShard:
 
     def _work_on_checkpoint(self, seconds: float) -> bool:
         """If one is due, encodes accounts for about so long, and makes it once none is left. True if more remains."""
+        if self._packing is not None:
+            if self._packing.done():
+                self._publisher.trickle(self._packing.result())
+                self._packing = None
+            return False
         age = time.monotonic() - self._checkpoint_at
         due = self._work_seconds >= CHECKPOINT_WORK_SECONDS or age >= self._checkpoint_seconds
         if not due or self.dealer.position == self._checkpoint_position or self._publisher.trickling:
@@ -154,14 +164,15 @@ class OwnedShard:
         while not (self.dealer.prepare_checkpoint(_PREPARE_ACCOUNTS) or outrun):
             if time.perf_counter() > deadline:
                 return True
-        self._publisher.trickle(self._checkpoint())
+        self._packing = self._packer.submit(self._frozen_checkpoint())
         return False
 
-    def _checkpoint(self, notes: dict[str, int] | None = None) -> list[Outgoing]:
-        parts = self.dealer.checkpoint(self.cursor.saved() | (notes or {}))
+    def _frozen_checkpoint(self, notes: dict[str, int] | None = None) -> Callable[[], list[Outgoing]]:
+        """It takes the place of one that is still being packed."""
+        pack, self._packing = self.dealer.freeze(self.cursor.saved() | (notes or {})), None
         self._checkpoint_position, self._checkpoint_at = self.dealer.position, time.monotonic()
         self._work_seconds = 0
-        return [("checkpoints", self._wire.reframe("checkpoints", encode(part))) for part in parts]
+        return lambda: [("checkpoints", self._wire.reframe("checkpoints", encode(part))) for part in pack()]
 
     def _publish_risk(self, max_accounts: int) -> None:
         if messages := self._snapshots(self.dealer.risk_snapshots(max_accounts)):

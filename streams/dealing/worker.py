@@ -1,7 +1,6 @@
 """A dealer worker: a Faust agent on the journal, and the shards that its group gives it."""
 
 import asyncio
-import gc
 import logging
 import sys
 from collections.abc import AsyncIterable
@@ -71,7 +70,6 @@ class _Seat:
 def run_worker(cluster: Cluster, deployment: Deployment, running: Service, options: WorkerOptions) -> None:
     """Returns when `running.stopping` is set. Raises CheckFailed if its shards cannot go on exactly."""
     sys.setswitchinterval(0.001)  # Faust's reader and the publishers should not wait long for the dealing thread
-    gc.set_threshold(20_000, 20, 100)  # a book is millions of objects, and few of them ever become garbage
     logging.getLogger("mode.timers").setLevel(logging.ERROR)  # it warns of every long step
 
     async def main(scratch: Path) -> None:
@@ -150,6 +148,7 @@ class _Worker:
             self._seats.pop(number).leaving = True
             log.info("shard %d has left this worker", number)
         for number in numbers - self._seats.keys():
+            log.info("shard %d has come to this worker", number)
             self._seats[number] = _Seat(number)
             owner = asyncio.create_task(self._own(self._seats[number]))
             self._owners.add(owner)

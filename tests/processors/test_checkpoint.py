@@ -63,6 +63,14 @@ def test_preparing_spreads_the_work_and_changes_nothing(dealer):
     assert dealer.checkpoint({}) == unprepared.checkpoint({})
 
 
+def test_a_frozen_checkpoint_is_untouched_by_what_is_dealt_before_it_is_packed(dealer):
+    expected, pack = dealer.checkpoint({}), dealer.freeze({})
+    quote = inputs.Quote(symbol="EURUSD", bid_e9=10**9, ask_e9=10**9)
+    dealer.take(batch_of(Entry(dealer.time + 1, each) for each in (inputs.Report(account=1, id="r"), quote)))
+    assert dealer.checkpoint({}) != expected
+    assert pack() == expected
+
+
 def test_risk_snapshots_reach_every_account_in_turn(dealer):
     shown = {snapshot.account for _ in range(8) for snapshot in dealer.risk_snapshots(2)}
     assert shown == {1, 2, 3, 4}
