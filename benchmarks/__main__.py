@@ -18,6 +18,8 @@ ROWS = {
     "instructions": "core.instructions",
     "crash": "core.crash",
     "memory": "core.memory",
+    "pipeline": "pipeline.end_to_end",
+    "week": "week.into_chdb",
 }
 
 

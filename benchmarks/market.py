@@ -81,9 +81,9 @@ def _series(ticks: Path | None) -> list[tuple[int, int]]:
 class Market:
     """Each symbol starts at another place in the series, scaled to its own price, and turns back at its ends."""
 
-    def __init__(self, ticks: Path | None, symbols: tuple[str, ...] = SYMBOLS) -> None:
+    def __init__(self, ticks: Path | None, symbols: tuple[str, ...] = SYMBOLS, start: int = START) -> None:
         self.symbols = symbols
-        self.time = START
+        self.time = start
         self.bids = {symbol: start_price(symbol) for symbol in symbols}
         self._quotes = self._in_turn(_series(ticks))
 

@@ -1,0 +1,38 @@
+"""Whole commands on the folder of real ticks, which must be in Lean's zipped layout. Wall-clock times."""
+
+import subprocess
+import sys
+import time
+import zipfile
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+
+from benchmarks.result import Result, Setup
+
+CONFIG = ("--config", str(Path(__file__).parents[1] / "examples" / "broker.toml"))
+
+
+def into_chdb(setup: Setup) -> Iterator[Result]:
+    name = "The real week from files into chDB with `run`, against unzipping it into Decimals"
+    if setup.ticks is None:
+        yield Result(name, "not measured: it needs TICKS")
+        return
+    start = time.perf_counter()
+    rows = sum(map(_split_into_decimals, sorted(setup.ticks.rglob("*.zip"))))
+    floor = time.perf_counter() - start
+    ours = _seconds("dealstream", "run", *CONFIG, setup.ticks, "--data", setup.scratch / "store")
+    measured = f"{ours:.1f} s against {floor:.1f} s for {rows:,} quotes: {ours / floor:.1f}x"
+    yield Result(name, measured, "within 8x", ours <= 8 * floor)
+
+
+def _split_into_decimals(path: Path) -> int:
+    with zipfile.ZipFile(path) as archive:
+        lines = archive.read(archive.namelist()[0]).decode().splitlines()
+    return len([tuple(map(Decimal, line.split(","))) for line in lines])
+
+
+def _seconds(module: str, *words: object) -> float:
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-m", module, *map(str, words)], check=True, capture_output=True)
+    return time.perf_counter() - start
