@@ -94,6 +94,12 @@ def encode(record: object) -> bytes:
     return current.header + current.body(record)
 
 
+def fast_encode(record: object) -> bytes:
+    """The same bytes as `encode`, sooner, once its writer has been compiled."""
+    current = format_of(type(record))
+    return current.header + current.fast_body(record)
+
+
 def decode(data: bytes) -> Any:
     """The typed record in a message. Raises BadInput, with the cause, for any other bytes."""
     return format_in(data).read(data)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from processors.shard import RULES_VERSION
-from schemas.codec import encode, format_of
+from schemas.codec import encode, fast_encode
 from schemas.errors import BadInput
 from schemas.frames import Frame
 from schemas.inputs import Epoch
@@ -138,7 +138,7 @@ class OwnedShard:
     def _take(self, batch: Batch) -> None:
         output, reframe = self.dealer.take(batch), self._wire.reframe
         messages = [("log", reframe("log", message)) for message in output.messages]
-        messages.append(("taken", self._wire.encode("taken", output.journal)))
+        messages.append(("taken", reframe("taken", fast_encode(output.journal))))
         messages += self._snapshots(output.snapshots)
         if output.new_epoch:
             messages += self._frozen_checkpoint()()  # in the same transaction: no epoch is published without one
@@ -179,10 +179,10 @@ class OwnedShard:
             self._publisher.publish(messages, urgent=False)
 
     def _snapshots(self, snapshots: Iterable[Snapshot]) -> list[Outgoing]:
-        current, messages = format_of(Snapshot), []
+        messages = []
         for snapshot in snapshots:
-            if len(body := current.fast_body(snapshot)) <= _MAX_SNAPSHOT_BYTES:
-                messages.append(("snapshots", self._wire.reframe("snapshots", current.header + body)))
+            if len(message := fast_encode(snapshot)) <= _MAX_SNAPSHOT_BYTES:
+                messages.append(("snapshots", self._wire.reframe("snapshots", message)))
             else:
                 log.error("the snapshot of account %d is left out: it has too many positions", snapshot.account)
         return messages

@@ -10,7 +10,7 @@ from confluent_kafka import TopicPartition
 
 from infra.store import Store, open_store
 from processors.routing import shards_of
-from schemas.codec import format_of
+from schemas.codec import fast_encode
 from schemas.errors import BadInput
 from schemas.inputs import Configure, Quote
 from schemas.journal import Batch, Deployment, Taken
@@ -127,8 +127,7 @@ class _Player:
         for start, end, entry in batch.runs():
             self._send(Quote.TOPIC, batch.times[start:end], quotes[start:end])
             if entry is not None:
-                current = format_of(type(entry.input))
-                if len(message := current.header + current.fast_body(entry.input)) > MAX_INPUT_BYTES:
+                if len(message := fast_encode(entry.input)) > MAX_INPUT_BYTES:
                     raise BadInput(f"a {entry.input.TYPE} takes {len(message)} bytes; the limit is {MAX_INPUT_BYTES}")
                 self._send(entry.input.TOPIC, [entry.time], [message])
                 for shard in shards_of(self._deployment, entry.input):

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from confluent_kafka import KafkaError, KafkaException, Message
 
-from schemas.codec import format_of
+from schemas.codec import fast_encode
 from schemas.errors import BadInput
 from schemas.inputs import Input
 from schemas.journal import Batch, Entry
@@ -30,7 +30,7 @@ def check_sendable(batches: Iterable[Batch]) -> None:
         for slot, entry in zip(batch.slots, batch.entries, strict=True):
             try:
                 check_live(entry.input)
-                check_size(entry.input.TOPIC, _message(entry.input))
+                check_size(entry.input.TOPIC, fast_encode(entry.input))
             except BadInput as error:
                 place = f"input {earlier + slot + 1} ({entry.input.TYPE} for {_key(entry.input)})"
                 raise BadInput(f"{place}: {error}; nothing was sent") from None
@@ -85,7 +85,7 @@ class Sender:
     def send(self, record: Input) -> None:
         if self._topic != record.TOPIC:
             self._change_topic(record.TOPIC)
-        message = self._wire.reframe(record.TOPIC, _message(record))
+        message = self._wire.reframe(record.TOPIC, fast_encode(record))
         while True:
             try:
                 self._producer.produce(self._cluster.topic(record.TOPIC), message, _key(record))
@@ -125,11 +125,6 @@ class Sender:
                 f"Kafka did not take an input for {self._cluster.topic(self._topic or '')}: {self._failure}. "
                 f"{self.acknowledged.total()} inputs were acknowledged; later ones may or may not have arrived"
             )
-
-
-def _message(record: Input) -> bytes:
-    current = format_of(type(record))
-    return current.header + current.fast_body(record)
 
 
 def _key(record: Input) -> str:

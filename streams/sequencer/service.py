@@ -8,6 +8,7 @@ from typing import Any
 from confluent_kafka import KafkaError, Message, TopicPartition
 
 from processors.routing import Router
+from schemas.codec import fast_encode
 from schemas.dead_letters import DeadLetter
 from schemas.errors import CheckFailed
 from schemas.frames import Frame
@@ -128,7 +129,7 @@ class _Term:
                 self._outbox.send("dead-letters", 0, self._wire.encode("dead-letters", item))
                 metrics.DEAD_LETTERS.labels(item.topic).inc()
             else:
-                self._outbox.send("journal", item.shard, self._wire.encode("journal", item))
+                self._outbox.send("journal", item.shard, self._wire.reframe("journal", fast_encode(item)))
                 if item.batch:
                     reached.add(item.shard)
         if len(reached) == self._framer.router.deployment.shards:

@@ -1,3 +1,5 @@
+import base64
+import random
 from dataclasses import replace
 from functools import partial
 
@@ -9,10 +11,17 @@ from processors.checkpoint import read_head
 from processors.shard import RULES_VERSION
 from schemas.codec import encode
 from schemas.errors import CheckFailed
-from schemas.inputs import Epoch
+from schemas.inputs import Deposit, Epoch, Open, OpenAccount, Quote
 from schemas.journal import Deployment
+from schemas.numbers import ONE
 from streams.dealing import owned_shard
 from streams.kafka.history import TopicHistory
+from streams.kafka.topics import MAX_MESSAGE_BYTES
+from tests.support.flows import flow_broker
+from tests.support.frames import framer, queued
+from tests.support.journal import DEPLOYMENT
+
+ECN = {"rulebook": "ecn", "currency": "USD", "leverage": "100"}
 
 
 def test_each_owner_publishes_only_what_the_log_lacks_and_fences_the_last(journal):
@@ -59,6 +68,24 @@ def test_the_store_supplies_a_checkpoint_that_kafka_has_lost(journal, clickhouse
         journal.deal()
     journal.deal(open_store=partial(open_store, None, clickhouse_url))
     assert journal.log() == journal.reference.records
+
+
+def test_a_checkpoint_larger_than_any_kafka_message_comes_back_whole(journal):
+    noise, now = random.Random(1), journal.reference.journal.batch.entries[0].time
+    opens = [
+        Open(account=1, id=str(number), symbol="EURUSD", side="buy", volume=ONE // 100, comment=comment)
+        for number, comment in enumerate(base64.b64encode(noise.randbytes(7500)).decode() for _ in range(1500))
+    ]
+    quote = Quote(symbol="EURUSD", bid_e9=ONE, ask_e9=ONE)
+    funded = [OpenAccount(account=1, group="retail"), Deposit(account=1, amount=10**9 * ONE), quote]
+    inputs = [Epoch(rules_version=RULES_VERSION), flow_broker({"retail": ECN}), *funded, *opens]
+    journal.write(framer(DEPLOYMENT, live=False).pack(queued((now, each) for each in inputs), 0))
+    journal.deal()
+    sizes = [len(encode(part)) for part in journal.checkpoints()[0]]
+    assert max(sizes) < 1_000_000 and sum(sizes) > MAX_MESSAGE_BYTES
+    journal.expire("journal")
+    with journal.owner() as shard:
+        assert len(shard.dealer.shard.snapshot(1).positions) == len(opens)
 
 
 def test_after_a_clean_stop_everything_but_the_checkpoint_may_expire(journal):
