@@ -49,7 +49,8 @@ def _dealt_since(remedy: Remedy, change: str) -> str:
 def _repeats(remedy: Remedy) -> Iterator[str]:
     terms = (*remedy.positions, *remedy.orders)
     named: list[list[object]] = [
-        [each.ticket for each in (*remedy.removals, *terms) if each.ticket is not None],
+        [*(each.ticket for each in remedy.removals), *(each.ticket for each in remedy.positions if each.ticket)],
+        [each.ticket for each in terms if each.ticket],
         [each.ref for each in terms],
         list(remedy.withdrawals),
     ]

@@ -49,9 +49,7 @@ class Booking:
         for shard, record in {record.shard: record for record in records}.items():
             while not self._is_stored(shard, record):
                 if time.monotonic() > deadline:
-                    raise BadInput(
-                        f"it is dealt, but the store at {self.store.place} does not have it yet: see `dealstream status`"
-                    )
+                    raise BadInput(f"it is dealt, but not yet stored at {self.store.place}: see `dealstream status`")
                 time.sleep(0.1)
         return records
 

@@ -7,19 +7,18 @@ from typing import TypeVar, cast
 
 from backoffice.disputes import quote_history
 from backoffice.disputes.audit.event import Event
-from backoffice.disputes.audit.walk import Audit, Start
 from backoffice.disputes.spikes import SLOW_FEED_FACTOR, Key, Spike, SpikeFinder
-from backoffice.replay.history import History, StoredHistory
+from backoffice.replay.from_log import audited
+from backoffice.replay.history import StoredHistory
 from backoffice.replay.rerun import Rerun
 from backoffice.replay.what_if import refs_by_ticket
 from backoffice.replay.words import Words
 from infra.store import Store
-from processors.checkpoint import account_state, market_states
 from schemas.claims import Criteria
 from schemas.errors import BadInput
 from schemas.inputs import OpenClaim
 from schemas.log import DealRecord, InstructionRecord, LogRecord, OfferRecord, RejectedRecord, RemedyRecord
-from schemas.state import AccountState
+from schemas.state import Order, Position
 from schemas.times import HOUR_US, MINUTE_US, NEVER_US, SECOND_US
 
 R = TypeVar("R", bound=LogRecord)
@@ -52,19 +51,6 @@ class Present:
             time.sleep(0.2)
 
 
-def audited(
-    history: History, account: int, since: int, until: int, standing_us: int | None = None
-) -> tuple[Audit, list[LogRecord]]:
-    """The audit of a span, and the account's log from the checkpoint before it to the end."""
-    rerun = Rerun(history, account, since)
-    desk, held = rerun.desk, rerun.desk.accounts.get(account)
-    state = account_state(held) if held else AccountState(number=account, group="", positions=[], orders=[])
-    log = [record for record in history.records(account, desk.now, NEVER_US) if record.position > rerun.start]
-    audit = Audit(Start(rerun.start, desk.settings, market_states(desk), state), log, since, standing_us)
-    audit.take(rerun.read(until))
-    return audit, log
-
-
 class Case:
     def __init__(self, present: Present, claim: OpenClaim, criteria: Criteria, bad: Collection[Key] = ()) -> None:
         """`bad` are quotes that count as struck."""
@@ -76,7 +62,7 @@ class Case:
         self.reach_us = SLOW_FEED_FACTOR * criteria.spike_seconds * SECOND_US
         margin_us = self.reach_us + criteria.calm_seconds * SECOND_US
         self.audit, self.log = audited(self.history, claim.account, self.since - margin_us, self.until + self.reach_us)
-        open_things = [*present.account.positions.values(), *present.account.orders.values()]
+        open_things: list[Position | Order] = [*present.account.positions.values(), *present.account.orders.values()]
         self.refs = {each.ticket: each.ref for each in open_things} | refs_by_ticket(self.log)
         self._asked = {each.position: each for each in self.logged(InstructionRecord)}
         self.named = {self.refs[ticket] for ticket in claim.tickets if ticket in self.refs}

@@ -55,7 +55,8 @@ def as_lines(evidence: Evidence) -> Iterator[str]:
     if decision.workings:
         yield from (f"  {'' if e.amount is None else words.number(e.amount):>12}  {e.text}" for e in decision.workings)
         status = "booked at" if claim.settled_us else "due by"
-        yield f"  {words.number(claim.amount):>12}  {words.currency} in all, {status} {words.time(claim.settled_us or claim.remedy_due_us)}"
+        when = words.time(claim.settled_us or claim.remedy_due_us)
+        yield f"  {words.number(claim.amount):>12}  {words.currency} in all, {status} {when}"
 
 
 def as_json(evidence: Evidence) -> dict[str, Any]:

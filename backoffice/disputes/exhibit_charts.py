@@ -74,8 +74,8 @@ def _levels(evidence: Evidence, symbol: str, low: int, high: int, point: int) ->
     levels = set()
     for holder in holders:
         if holder is not None and holder.symbol == symbol:
-            levels |= {(stop.name, stop.level) for stop in stops_of(holder)}
             if isinstance(holder, Position):
+                levels |= {(stop.name, stop.level) for stop in stops_of(holder)}
                 levels.add(("opened at", holder.price))
             elif not holder.at_market:
                 levels.add((trigger_of(holder).name, holder.price))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from backoffice.disputes import quote_history
 from backoffice.disputes.audit.walk import Audit
-from backoffice.disputes.case import audited
 from backoffice.disputes.register import Claim, decision_of
+from backoffice.replay.from_log import audited
 from backoffice.replay.history import StoredHistory
 from backoffice.replay.rerun import latest_desk
 from backoffice.replay.words import Words

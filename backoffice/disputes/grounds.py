@@ -61,7 +61,8 @@ def void_brief_trades(case: Case) -> Plan:
         held_us = (closings[-1].time if closings and not closings[-1].held else case.present.now) - deal.time
         if limit_us is None:
             return plan.refused("CLAIM-VOID", "This account's rules do not let the dealer void a brief trade.")
-        held = f"Position {deal.ticket} was held for {number_text(held_us * 1000)} s, and the limit is {number_text(limit_us * 1000)} s."
+        held_s, limit_s = number_text(held_us * 1000), number_text(limit_us * 1000)
+        held = f"Position {deal.ticket} was held for {held_s} s, and the limit is {limit_s} s."
         plan.findings.append(Finding("CLAIM-VOID", held_us > limit_us, f"{words.time(deal.time)}: {held}"))
         if held_us > limit_us:
             return plan.refused("CLAIM-VOID", held)

@@ -29,9 +29,9 @@ def outages_of(case: Case) -> list[Outage]:
 
 def outage_finding(case: Case, outage: Outage, imported: int) -> Finding:
     words, seconds = case.words, (outage.end - outage.start) // SECOND_US
-    silence = (
-        f"No {outage.symbol} quote arrived for {seconds} s, from {words.time(outage.start)} to {words.time(outage.end)}"
-    )
+    span = f"from {words.time(outage.start)} to {words.time(outage.end)}"
+    span = f"from {words.time(outage.start)} to {words.time(outage.end)}"
+    silence = f"No {outage.symbol} quote arrived for {seconds} s, {span}"
     merged = (
         f"{imported} from another source are merged in" if imported else "none has been imported from another source"
     )
@@ -70,8 +70,13 @@ def lost_grounds(case: Case) -> Iterator[Ground]:
 
 def _merge_outage(case: Case, outage: Outage, quotes: list[PastQuote]) -> Plan | None:
     other = _rerun(case, Changes(merged=quotes), outage.start)
-    reasons = ("sl", "tp", "pending", *["client"] * case.present.account.group.claim_unexecuted)
-    deals = [each for each in other.records if isinstance(each, DealRecord) and each.reason in reasons]
+    asked = case.logged(InstructionRecord, outage.start) if case.present.account.group.claim_unexecuted else []
+    last_attempts = {each.id for each in asked if each.time < outage.end and _retry(case, each) is None}
+    deals = [
+        each
+        for each in other.records
+        if isinstance(each, DealRecord) and (each.reason in ("sl", "tp", "pending") or each.id in last_attempts)
+    ]
     due = [each for each in deals if each.symbol == outage.symbol and quotes[0].time <= each.time < outage.end]
     if not any(case.names(deal.ref) for deal in due):
         return None
@@ -81,7 +86,8 @@ def _merge_outage(case: Case, outage: Outage, quotes: list[PastQuote]) -> Plan |
     plan.text = f"The {outage.symbol} feed was out. On the quotes that were missed, an order would have been filled."
     for deal in due:
         quote = case.words.quote(deal.symbol, deal.bid, deal.ask)
-        text = f"On the imported quote {quote} of {case.words.time(deal.time)}: {case.words.record(deal).partition(';')[0]}."
+        dealt = case.words.record(deal).partition(";")[0]
+        text = f"On the imported quote {quote} of {case.words.time(deal.time)}: {dealt}."
         plan.findings.append(Finding(deal.rule, False, text))
     return _settled(case, plan, other, {deal.ref for deal in due})
 

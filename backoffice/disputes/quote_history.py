@@ -53,10 +53,8 @@ def strikes(store: Store, quotes: list[PastQuote], comment: str) -> Iterator[Str
 
 def imported_quotes(store: Store, since: int, until: int) -> list[PastQuote]:
     """In time order, each once."""
-    overlapping = f"at_us <= {until} AND until_us >= {since}"
-    rows = store.fetch(
-        f"SELECT DISTINCT position FROM log_rows PREWHERE type = 'quotes_imported' WHERE {overlapping} ORDER BY position"
-    )
+    where = f"PREWHERE type = 'quotes_imported' WHERE at_us <= {until} AND until_us >= {since}"
+    rows = store.fetch(f"SELECT DISTINCT position FROM log_rows {where} ORDER BY position")
     quotes = (quote for (position,) in rows for quote in journaled(store, ImportQuotes, 0, position).quotes)
     return sorted({key_of(each): each for each in quotes if since <= each.time <= until}.values(), key=lambda e: e.time)
 

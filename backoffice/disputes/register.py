@@ -80,6 +80,6 @@ def journaled(store: Store, kind: type[T], shard: int, position: int) -> T:
 def _claims(store: Store, where: str) -> list[Claim]:
     names = ", ".join(f"`{field.name}`" for field in fields(Claim))
     rows = store.query(f"SELECT {names} FROM claim_rows WHERE {where} ORDER BY claim DESC, account").dicts()
-    return [
-        Claim(**row | {"amount": parse_number(f"{row['amount']:f}"), "tickets": list(row["tickets"])}) for row in rows
-    ]
+    for row in rows:
+        row.update(amount=parse_number(f"{row['amount']:f}"), tickets=list(row["tickets"]))
+    return [Claim(**row) for row in rows]

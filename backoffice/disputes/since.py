@@ -68,7 +68,8 @@ class Aftermath:
             case, settings = self._case, self._case.present.desk.settings
             since = self._start - case.criteria.calm_seconds * SECOND_US
             ticks = quote_history.accepted(case.store, settings, symbol, since, until + case.reach_us)
-            finder = SpikeFinder(ticks, settings.symbols[symbol].point, case.criteria)
+            # Nobody has disputed these quotes, so a slow feed gets no benefit of the doubt.
+            finder = SpikeFinder(ticks, settings.symbols[symbol].point, replace(case.criteria, spike_quotes=0))
             spikes = finder.find(set(map(quote_history.key_of, self._bad)))
             self._bad += [tick.as_it_arrived for spike in spikes for tick in spike.ticks]
             bad = set(map(quote_history.key_of, self._bad))

@@ -99,16 +99,15 @@ class SpikeFinder:
         return f"it moved {points} points, and a spike moves {least} or more" if points < least else None
 
     def _return(self, index: int) -> int | None:
-        """The first quote that has undone two thirds of the move, if it comes in time and by a gap."""
+        """The first quote that has undone two thirds of the jump, if it comes in time and by a gap."""
         good, first = self._ticks[index - 1 : index + 1]
-        limit_us, peak = self._criteria.spike_seconds * SECOND_US, _distance(first, good)
+        limit_us = self._criteria.spike_seconds * SECOND_US
         for later in range(index + 1, len(self._ticks)):
             tick, few = self._ticks[later], later - index <= self._criteria.spike_quotes
             if tick.time - first.time > limit_us * (SLOW_FEED_FACTOR if few else 1):
                 break
-            if 3 * _distance(tick, good) <= peak:
+            if 3 * _distance(tick, good) <= _distance(first, good):
                 return later if tick.is_gap else None
-            peak = max(peak, _distance(tick, good))
         return None
 
     def _not_calm(self, index: int) -> str | None:

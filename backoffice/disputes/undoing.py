@@ -151,7 +151,8 @@ class Undoing:
         self._plan.gain -= difference
         self._plan.add(
             f"{closed}, and can no longer be reinstated. At {words.price(deal.symbol, price)}, {which}, its "
-            f"{words.lots(deal.symbol, deal.volume)} would have made {words.money(profit)} and not {words.money(deal.profit)}",
+            f"{words.lots(deal.symbol, deal.volume)} would have made {words.money(profit)} "
+            f"and not {words.money(deal.profit)}",
             difference,
         )
 
@@ -193,9 +194,8 @@ class Undoing:
             terms = (
                 f"{words.lots(position.symbol, position.volume)} from {words.price(position.symbol, position.price)}"
             )
-            plan.add(
-                f"Position {position.ticket} is reinstated: {terms}{words.stops(position.symbol, position.sl, position.tp)}"
-            )
+            stops = words.stops(position.symbol, position.sl, position.tp)
+            plan.add(f"Position {position.ticket} is reinstated: {terms}{stops}")
 
     def _keep_profit(self) -> None:
         prices, limit_usd = self._good_prices(self._events[0]), self._group.spike_profit_kept

@@ -18,7 +18,8 @@ _MONEY = ("balance", "credit", "equity", "margin")
 
 def as_lines(actual: Timeline, other: Timeline | None) -> Iterator[str]:
     words, figures = actual.words, actual.figures
-    yield f"Account {figures.account} ({figures.group}, {figures.currency}) as of {words.time(figures.time)} {words.zone}"
+    moment = f"{words.time(figures.time)} {words.zone}"
+    yield f"Account {figures.account} ({figures.group}, {figures.currency}) as of {moment}"
     yield ""
     if other is None:
         yield from (f"{words.time(e.time):{_TIME_CHARS}} {e.rule:18} {words.record(e)}" for e in actual.records)
@@ -39,7 +40,7 @@ def as_lines(actual: Timeline, other: Timeline | None) -> Iterator[str]:
 
 def as_json(actual: Timeline, other: Timeline | None) -> dict[str, Any]:
     """The what-if's records were never logged, so they have no seq, position or hash."""
-    values = _json(actual) | {"checkpoint": actual.checkpoint, "notice": actual.notice}
+    values: dict[str, Any] = _json(actual) | {"checkpoint": actual.checkpoint, "notice": actual.notice}
     if other is not None:
         values |= {"what_if": _json(other), "difference": _difference(actual, other)}
         for record in values["what_if"]["timeline"]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 from itertools import zip_longest
 
+from backoffice.replay.from_log import follow_the_log
 from backoffice.replay.history import History
 from backoffice.replay.rerun import Rerun
 from backoffice.replay.what_if import Changes, what_if
@@ -13,6 +14,9 @@ from schemas.inputs import Clock
 from schemas.log import LogRecord
 from schemas.snapshots import Snapshot
 from schemas.state import Order
+
+_BEHIND = "the log differs from what the journal gives: it is still on its way, or else see `dealstream verify`"
+_EARLIER_EPOCH = "an earlier version of the rules decided otherwise than today's would; the figures follow the log"
 
 
 @dataclass(slots=True)
@@ -30,12 +34,13 @@ def as_it_was(history: History, account: int, since: int, until: int) -> Timelin
     rerun = Rerun.to(history, account, until)
     rerun.deal_input(until, Clock())
     logged = history.records(account, min([since, *(record.time for record in rerun.records[:1])]), until)
-    timeline = _timeline(rerun, [record for record in logged if record.time >= since])
     again = [_content(record) for record in logged if rerun.start < record.position]
+    notice = None
     if again != [_content(record) for record in rerun.records]:
-        cause = "the log may still be on its way" if rerun.is_current else "an earlier version of the rules wrote it"
-        timeline.notice = f"the figures are rebuilt by today's rules, which give other records than the log's: {cause}"
-    return timeline
+        notice = _BEHIND if rerun.is_current else _EARLIER_EPOCH
+    if notice == _EARLIER_EPOCH:
+        follow_the_log(history, rerun, until)
+    return replace(_timeline(rerun, [record for record in logged if record.time >= since]), notice=notice)
 
 
 def as_it_would_be(history: History, account: int, changes: Changes, since: int, until: int) -> Timeline:

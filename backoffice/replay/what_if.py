@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from heapq import merge
 from operator import attrgetter
 
+from backoffice.replay.from_log import follow_the_log
 from backoffice.replay.history import History
 from backoffice.replay.rerun import Rerun
 from schemas.claims import PastQuote
@@ -60,6 +61,8 @@ def what_if(history: History, account: int, changes: Changes, since: int, until:
     rerun = Rerun(history, account, start)
     rerun.deal(rerun.read(start - 1))
     rerun.deal(rerun.read(last_position=_OPENING_INPUTS))
+    if not rerun.is_current and account in rerun.desk.accounts:
+        follow_the_log(history, rerun, start - 1)
     rerun.records.clear()
     held = rerun.desk.accounts.get(account)
     known = {*held.positions, *held.orders} if held else set()

@@ -23,7 +23,7 @@ from schemas.errors import BadInput
 from schemas.numbers import number_text
 from schemas.times import to_datetime
 
-EXAMPLES = """  dealstream dispute open --account 1001 --at 2024-03-04T11:30 --ticket 1001000000007 --text "Stopped out" --data store
+EXAMPLES = """  dealstream dispute open --account 1001 --at 2024-03-04T11:30 --text "Stopped out" --data store
   dealstream dispute show 1 --evidence claim-1.html --data store
   dealstream dispute apply 1 --data store
   dealstream dispute scan --symbol XAUUSD --at 2024-03-04T11:30 --data store
@@ -137,9 +137,8 @@ def _show(args: argparse.Namespace, booking: Booking, history: StoredHistory | N
         if claim.state == "upheld":
             print(f"\nTo book it: dealstream dispute apply {claim.claim}{_store_flag(args)}")
         if not args.evidence:
-            print(
-                f"For the client: dealstream dispute show {claim.claim} --evidence claim-{claim.claim}.html{_store_flag(args)}"
-            )
+            show = f"dealstream dispute show {claim.claim} --evidence claim-{claim.claim}.html"
+            print(f"For the client: {show}{_store_flag(args)}")
     if args.evidence:
         try:
             args.evidence.write_text(evidence.page(found), encoding="utf-8")

@@ -52,7 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--quotes", metavar="FILE", action="append", default=[], help="with a tick file's quotes merged in"
     )
     group.add_argument("--amended", action="store_true", help="with the store's struck and imported quotes")
-    group.add_argument("--execute", metavar="ID", help="with that instruction executed when it joined the queue")
+    group.add_argument(
+        "--execute", dest="instruction", metavar="ID", help="with that instruction executed when it joined the queue"
+    )
     group.add_argument("--rulebook", metavar="NAME", help="under another rulebook, from --from on")
     group.add_argument(
         "--set", metavar="KEY=VALUE", action="append", default=[], help="with a group's KEY, or SYMBOL.KEY, changed"
@@ -116,8 +118,8 @@ def _changes(
             raise BadInput("--amended needs a store: --data DIR or --clickhouse URL")
         changes.struck += quote_history.struck_quotes(store, *span)
         changes.merged += quote_history.imported_quotes(store, *span)
-    if args.execute:
-        changes.executed = find_instruction(history, args.account, args.execute, *span)
+    if args.instruction:
+        changes.executed = find_instruction(history, args.account, args.instruction, *span)
     for text in args.set:
         _add_setting(changes, text, settings)
     return changes

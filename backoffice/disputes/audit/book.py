@@ -64,9 +64,9 @@ class Book:
         return self.state.balance + self.state.credit + floating
 
     def _take_deal(self, deal: DealRecord, prices: Prices) -> None:
-        if closed := self.positions.pop(deal.closed_ticket or 0, None):
-            if deal.held and deal.entry != "inout":
-                self.positions[closed.ticket] = replace(closed, volume=deal.held, swap=closed.swap - deal.swap)
+        closed = self.positions.pop(deal.closed_ticket or 0, None)
+        if closed is not None and deal.held and deal.entry != "inout":
+            self.positions[closed.ticket] = replace(closed, volume=deal.held, swap=closed.swap - deal.swap)
         if deal.entry in ("in", "inout"):
             self._take_opening(deal, prices)
         self.state.balance = deal.balance

@@ -41,7 +41,9 @@ class DealAudit:
                 deal.rule, offer.ask if self._sign > 0 else offer.bid, "A firm offer fills at its own price"
             )
         elif deal.kind != "close_by":
-            self._check_at_market(deal.rule, f"It fills at the market, which was {self._quote()}")
+            self._check_at_market(
+                deal.rule, f"With the market at {self._quote()}, it fills at the {'ask' if self._sign > 0 else 'bid'}"
+            )
         self._check_profit()
 
     def _trigger(self) -> Trigger | None:
@@ -65,8 +67,8 @@ class DealAudit:
         level = margin_level(equity, held)
         figures = f"equity was {money(equity)} and margin {money(held)}"
         figures += "" if level is None else f", a margin level of {number_text(level, 2)}%"
-        limit = f"{'within' if due else 'clear of'} the stop-out level of {number_text(group.stop_out_level)}%"
-        self._event.note("STOP-OUT", due, f"At the quote {self._quote()}, {figures}: {limit}.", "unfounded")
+        limit = f"{'which is' if due else 'which is not'} a stop-out at {number_text(group.stop_out_level)}%"
+        self._event.note("STOP-OUT", due, f"At the quote {self._quote()}, {figures}, {limit}.", "unfounded")
 
     def _check_triggered(self, trigger: Trigger) -> None:
         name, price = watched(self._prices, trigger)
@@ -89,7 +91,7 @@ class DealAudit:
         if self._opening is not None and self._opening.order is not None:
             pending = trigger_of(self._opening.order)
             together = policy == self._policy(pending) == "gap"
-            opened = self._policy(pending)
+            opened = "market" if self._opening.record.rule == "FILL-DEPTH" else self._policy(pending)
             if opened == "market" or (opened == "gap" and self._gap_test(pending, opening_counts=not together)[0]):
                 return "FILL-IF-DONE", True, "Its order filled at the market on the same quote, so it closes there too"
             if together:
@@ -133,16 +135,17 @@ class DealAudit:
 
     def _check_price(self, rule: str, right: int, why: str) -> None:
         kept = right == self._deal.price
-        outcome = "as it did" if kept else f"but it was filled at {self._text(self._deal.price)}"
+        outcome = "and that is what it got" if kept else f"but it was filled at {self._text(self._deal.price)}"
         self._event.right_price = right
-        self._event.note(rule, kept, f"{why}: {self._text(right)}, {outcome}.", "price")
+        self._event.note(rule, kept, f"{why}. The right price is {self._text(right)}, {outcome}.", "price")
 
     def _check_profit(self) -> None:
         deal, position = self._deal, self._event.position
         if deal.closed is None or position is None:
             return
         right = deal_profit(self._prices, deal, deal.price)
-        move = f"{self._words.lots(deal.symbol, deal.closed)} from {self._text(position.price)} to {self._text(deal.price)}"
+        lots = self._words.lots(deal.symbol, deal.closed)
+        move = f"{lots} from {self._text(position.price)} to {self._text(deal.price)}"
         booked = "as booked" if right == deal.profit else f"but {self._words.money(deal.profit)} was booked"
         self._event.right_price = self._event.right_price or deal.price
         self._event.note(

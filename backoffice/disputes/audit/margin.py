@@ -81,14 +81,14 @@ def _hedged(spec: SymbolSpec, held: list[_Lots]) -> list[Fraction]:
 
 def _part(spec: SymbolSpec, lots: Fraction, among: list[_Lots], factor: Fraction, size: int | None = None) -> Fraction:
     """Before leverage, at the weighted price and rate of `among`."""
-    mode, weight = spec.calc_mode, _lots(among)
-    amount = lots * factor * sum(each.lots * each.rate for each in among) / weight
+    mode, mean = spec.calc_mode, _merged(among)
+    amount = lots * factor * mean.rate
     if spec.initial_margin or mode in _FIXED_MODES:
         return amount * exact((spec.maintenance_margin or spec.initial_margin or 0) if size is None else size)
     amount *= exact(spec.contract_size if size is None else size)
     if mode == "forex":
         return amount
-    amount *= Fraction(nearest(sum(each.lots * each.price for each in among) / weight * _AVERAGE_UNIT), _AVERAGE_UNIT)
+    amount *= mean.price
     if mode == "cfd_index" and spec.tick_value:
         return amount * tick_worth(spec)
     return amount * exact(spec.face_value) / 100 if mode == "exchange_bonds" else amount
@@ -97,10 +97,18 @@ def _part(spec: SymbolSpec, lots: Fraction, among: list[_Lots], factor: Fraction
 def _forts_side(spec: SymbolSpec, sign: int, held: list[_Lots], ordered: list[_Lots]) -> Fraction:
     initial = exact((spec.initial_margin_sell if sign < 0 else None) or spec.initial_margin or 0)
     total = Fraction(0)
-    for each in held + [order for order in ordered if order.sign == sign]:
+    sides = ([each for each in held if each.sign == side] for side in (1, -1))
+    for each in [_merged(side) for side in sides if side] + [order for order in ordered if order.sign == sign]:
         move = each.price - exact(spec.settlement_price) if spec.settlement_price else Fraction(0)
         total += sign * each.sign * each.lots * (initial + sign * move * contract(spec)) * each.rate
     return total
+
+
+def _merged(among: list[_Lots]) -> _Lots:
+    """At their weighted price and rate."""
+    lots = _lots(among)
+    price = nearest(sum(each.lots * each.price for each in among) / lots * _AVERAGE_UNIT)
+    return _Lots(among[0].sign, lots, Fraction(price, _AVERAGE_UNIT), sum(e.lots * e.rate for e in among) / lots)
 
 
 def _lots(among: list[_Lots]) -> Fraction:

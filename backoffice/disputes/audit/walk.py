@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 from backoffice.disputes.audit.book import Book
 from backoffice.disputes.audit.event import Event, Missed
 from backoffice.disputes.audit.fills import DealAudit, margin_level
-from backoffice.disputes.audit.levels import check_accepted, is_reached, stops_of, trigger_of, watched
+from backoffice.disputes.audit.levels import Trigger, check_accepted, is_reached, stops_of, trigger_of, watched
 from backoffice.disputes.audit.margin import margin
 from backoffice.disputes.audit.money import Prices
 from backoffice.disputes.audit.ticks import Gate, Tick, to_points
@@ -19,7 +19,7 @@ from schemas.errors import BadInput
 from schemas.inputs import Configure, Input, Level, Quote, SetGroup, SetSymbol
 from schemas.journal import Batch, Entry
 from schemas.log import DealRecord, LogRecord, OrderRecord, PositionRecord, TermsRecord
-from schemas.state import AccountState, MarketState
+from schemas.state import AccountState, MarketState, Order, Position
 
 _CLOCK_RULES = ("ORDER-LIFETIME", "POSITION-EXPIRY", "MONEY-SWAP")
 
@@ -170,19 +170,16 @@ class Audit:
     def _look_for_missed(self, tick: Tick, handled: set[str | None]) -> None:
         """Where a quote has depth, a level can be reached and rightly find nothing to deal with."""
         symbol, book = tick.symbol, self.book
-        waiting = [(each, stop) for each in book.positions.values() if each.symbol == symbol for stop in stops_of(each)]
-        resting = [
+        waiting: list[tuple[Position | Order, Trigger]] = [
+            (each, stop) for each in book.positions.values() if each.symbol == symbol for stop in stops_of(each)
+        ]
+        waiting += [
             (each, trigger_of(each)) for each in book.orders.values() if each.symbol == symbol and not each.at_market
         ]
-        if (
-            not (waiting or resting)
-            or tick.bids
-            or tick.asks
-            or self._gate.settings.symbols[symbol].trade_mode == "halted"
-        ):
+        if not waiting or tick.bids or tick.asks or self._gate.settings.symbols[symbol].trade_mode == "halted":
             return
         prices = self.prices()
-        for holder, trigger in (*waiting, *resting):
+        for holder, trigger in waiting:
             if holder.ref not in handled and holder.ref not in self.missed and is_reached(prices, trigger):
                 words, (name, price) = _words(prices), watched(prices, trigger)
                 text = (
