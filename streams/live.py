@@ -44,6 +44,8 @@ def run_live(
     data, clickhouse = options.data, options.clickhouse
     if options.workers is not None and options.workers < 1:
         raise BadInput("--workers must be at least 1")
+    if running.stopping.is_set():
+        return
     with open_store(data, clickhouse, create=True) if data or clickhouse else nullcontext() as store:
         if store and not options.append and not found_deployment(cluster):
             _refuse_fork(store, cluster)
@@ -60,15 +62,17 @@ def run_live(
             if running.stopping.is_set():
                 raise Stopped
 
+        dealing = False
         with suppress(Stopped):
             submit(cluster, Clock(id=f"up-{uuid4().hex}"), math.inf, meanwhile=watch)
+            dealing = True
             services.await_reading(sink.GROUP, ["taken"], _for_seconds(_DRAIN_SECONDS))
             running.set_ready(True)
             on_ready()
             while True:
                 watch()
                 running.stopping.wait(_WATCH_SECONDS)
-        stored_all = _wind_down(services)
+        stored_all = _wind_down(services, _DRAIN_SECONDS if dealing else 0)
     if options.temporary and stored_all and clickhouse:
         with open_store(data, clickhouse) as store:
             store.mark_live(LivePipeline(cluster.bootstrap, cluster.prefix, ended=True))
@@ -86,18 +90,18 @@ def _refuse_fork(store: Store, cluster: Cluster) -> None:
     )
 
 
-def _wind_down(services: Supervisor) -> bool:
+def _wind_down(services: Supervisor, seconds: float) -> bool:
     """Upstream first, each step letting the next catch up. True if all that was dealt is in the store."""
     whole = services.stop("sequencer")
-    whole &= _drained(services, "dealer", ["journal"])
+    whole &= _drained(services, "dealer", ["journal"], seconds)
     whole &= services.stop("dealer")
-    whole &= _drained(services, sink.GROUP, list(sink.KINDS))
+    whole &= _drained(services, sink.GROUP, list(sink.KINDS), seconds)
     return services.stop("sink") and whole
 
 
-def _drained(services: Supervisor, role: str, topics: list[str]) -> bool:
+def _drained(services: Supervisor, role: str, topics: list[str], seconds: float) -> bool:
     with suppress(*OUTAGES):
-        if services.await_reading(role, topics, _for_seconds(_DRAIN_SECONDS)):
+        if services.await_reading(role, topics, _for_seconds(seconds)):
             return True
     log.warning("the %s had not caught up; it goes on from there at the next start", role)
     return False

@@ -91,7 +91,8 @@ def _sequencer(args: argparse.Namespace, cluster: "Cluster", running: "Service")
 
 
 def _dealer(args: argparse.Namespace, cluster: "Cluster", running: "Service") -> None:
-    from streams.dealing.worker import WorkerOptions, run_worker
+    from streams.dealing.owned_shard import ShardOptions
+    from streams.dealing.worker import run_worker
 
     def store() -> "Store":
         from infra.store import open_store
@@ -100,8 +101,8 @@ def _dealer(args: argparse.Namespace, cluster: "Cluster", running: "Service") ->
 
     data, clickhouse = options.store_location(args)
     opener = store if data or clickhouse else None
-    chosen = WorkerOptions(opener, args.checkpoint_seconds, live=not args.playback, all_or_nothing=args.supervised)
-    run_worker(cluster, _deployment(args, cluster, running), running, chosen)
+    chosen = ShardOptions(opener, args.checkpoint_seconds, live=not args.playback)
+    run_worker(cluster, _deployment(args, cluster, running), running, chosen, all_or_nothing=args.supervised)
 
 
 def _sink(args: argparse.Namespace, cluster: "Cluster", running: "Service") -> None:

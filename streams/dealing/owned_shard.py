@@ -4,12 +4,13 @@ import logging
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 
 from processors.shard import RULES_VERSION
 from schemas.codec import encode, fast_encode
 from schemas.errors import BadInput
 from schemas.frames import Frame
-from schemas.inputs import Epoch
+from schemas.inputs import Clock, Epoch
 from schemas.journal import Batch, Deployment, Entry
 from schemas.snapshots import Snapshot
 from streams import metrics
@@ -35,29 +36,34 @@ _MAX_SNAPSHOT_BYTES = MAX_MESSAGE_BYTES - (64 << 10)
 log = logging.getLogger(__name__)
 
 
-def take_over(
-    cluster: Cluster, deployment: Deployment, number: int, open_store: OpenStore | None, checkpoint_seconds: float
-) -> "OwnedShard":
+@dataclass(frozen=True, slots=True)
+class ShardOptions:
+    open_store: OpenStore | None  # only for checkpoints that Kafka cannot supply
+    checkpoint_seconds: float
+    live: bool
+
+
+def take_over(cluster: Cluster, deployment: Deployment, number: int, options: ShardOptions) -> "OwnedShard":
     """Fences the shard's last owner, and recovers to the end of what that one published."""
     publisher = Publisher(cluster, number)
     try:
         with TopicHistory(cluster) as history:
-            recovered = Recovery(history, deployment, number, open_store).run()
+            recovered = Recovery(history, deployment, number, options.open_store).run()
     except BaseException:
         publisher.close()
         raise
-    return OwnedShard(cluster, recovered, publisher, checkpoint_seconds)
+    return OwnedShard(cluster, recovered, publisher, options)
 
 
 class OwnedShard:
     """For one thread at a time. After any exception it is spent, and the shard must be recovered anew."""
 
-    def __init__(self, cluster: Cluster, recovered: Recovered, publisher: Publisher, checkpoint_seconds: float) -> None:
+    def __init__(self, cluster: Cluster, recovered: Recovered, publisher: Publisher, options: ShardOptions) -> None:
         self.dealer = recovered.dealer
         self.number = self.dealer.shard.desk.shard
         self.cursor = recovered.cursor
         self._cluster, self._publisher, self._wire = cluster, publisher, Wire(cluster)
-        self._checkpoint_seconds = checkpoint_seconds
+        self._options = options
         self._checkpoint_position = recovered.checkpoint_position
         self._checkpoint_at = time.monotonic()
         self._work_seconds = recovered.replay_seconds
@@ -98,13 +104,12 @@ class OwnedShard:
         self._publisher.check()
         if time.monotonic() >= self._risk_due and self._risk_position != self.dealer.position:
             self._risk_due, self._risk_position = time.monotonic() + RISK_SECONDS, self.dealer.position
-            self._publish_risk(RISK_ACCOUNTS)
+            if messages := self._snapshots(self.dealer.risk_snapshots(RISK_ACCOUNTS)):
+                self._publisher.publish(messages, urgent=False)
         return _PREPARE_SECONDS if self._work_on_checkpoint(_PREPARE_SECONDS) else RISK_SECONDS
 
-    def stop(self, all_snapshots: bool) -> None:
+    def stop(self) -> None:
         """Commits everything, and then a checkpoint, so that the next owner has nothing to replay."""
-        if all_snapshots:
-            self._publish_risk(len(self.dealer.shard.desk.accounts))
         self.drain()
         if self.dealer.position:
             self._publisher.publish(self._frozen_checkpoint({TAKEN_END: self._taken_end()})(), urgent=True)
@@ -140,8 +145,10 @@ class OwnedShard:
         messages = [("log", reframe("log", message)) for message in output.messages]
         messages.append(("taken", reframe("taken", fast_encode(output.journal))))
         messages += self._snapshots(output.snapshots)
-        if output.new_epoch:
-            messages += self._frozen_checkpoint()()  # in the same transaction: no epoch is published without one
+        if ended := not self._options.live and _ends_playback(batch):
+            messages += self._snapshots(self.dealer.risk_snapshots(len(self.dealer.shard.desk.accounts)))
+        if output.new_epoch or ended:
+            messages += self._frozen_checkpoint()()  # in the same transaction, so that neither is ever without one
         self._publisher.publish(messages, urgent=bool(output.messages))
         metrics.INPUTS.labels(self.number).inc(len(batch))
         metrics.count_outcomes(output.records)
@@ -156,7 +163,7 @@ class OwnedShard:
                 self._packing = None
             return False
         age = time.monotonic() - self._checkpoint_at
-        due = self._work_seconds >= CHECKPOINT_WORK_SECONDS or age >= self._checkpoint_seconds
+        due = self._work_seconds >= CHECKPOINT_WORK_SECONDS or age >= self._options.checkpoint_seconds
         if not due or self.dealer.position == self._checkpoint_position or self._publisher.trickling:
             return False
         deadline = time.perf_counter() + seconds
@@ -174,10 +181,6 @@ class OwnedShard:
         self._work_seconds = 0
         return lambda: [("checkpoints", self._wire.reframe("checkpoints", encode(part))) for part in pack()]
 
-    def _publish_risk(self, max_accounts: int) -> None:
-        if messages := self._snapshots(self.dealer.risk_snapshots(max_accounts)):
-            self._publisher.publish(messages, urgent=False)
-
     def _snapshots(self, snapshots: Iterable[Snapshot]) -> list[Outgoing]:
         messages = []
         for snapshot in snapshots:
@@ -186,3 +189,8 @@ class OwnedShard:
             else:
                 log.error("the snapshot of account %d is left out: it has too many positions", snapshot.account)
         return messages
+
+
+def _ends_playback(batch: Batch) -> bool:
+    """The marker is a clock with no time of its own, which no file can hold."""
+    return batch.slots[-1:] == [len(batch) - 1] and batch.entries[-1].input == Clock()

@@ -5,7 +5,6 @@ import logging
 import sys
 from collections.abc import AsyncIterable
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -17,8 +16,7 @@ from faust.types import TP
 from schemas.errors import CheckFailed
 from schemas.journal import Deployment
 from streams import metrics
-from streams.dealing.owned_shard import OwnedShard, take_over
-from streams.dealing.recovery import OpenStore
+from streams.dealing.owned_shard import OwnedShard, ShardOptions, take_over
 from streams.kafka.cluster import Cluster
 from streams.kafka.membership import HEARTBEAT_SECONDS, SESSION_SECONDS
 from streams.outages import OUTAGES
@@ -32,14 +30,6 @@ _RETRY_SECONDS = 3 * HEARTBEAT_SECONDS
 _FAUST_STOP_SECONDS = 5
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, slots=True)
-class WorkerOptions:
-    open_store: OpenStore | None  # only for checkpoints that Kafka cannot supply
-    checkpoint_seconds: float
-    live: bool
-    all_or_nothing: bool  # exit when any shard stops, and not only when all have
 
 
 class FaustCrashed(Exception):
@@ -67,13 +57,18 @@ class _Seat:
         self.leaving = False
 
 
-def run_worker(cluster: Cluster, deployment: Deployment, running: Service, options: WorkerOptions) -> None:
-    """Returns when `running.stopping` is set. Raises CheckFailed if its shards cannot go on exactly."""
+def run_worker(
+    cluster: Cluster, deployment: Deployment, running: Service, options: ShardOptions, all_or_nothing: bool
+) -> None:
+    """Returns when `running.stopping` is set.
+
+    Raises CheckFailed once none of its shards can go on exactly or, with `all_or_nothing`, once one cannot.
+    """
     sys.setswitchinterval(0.001)  # Faust's reader and the publishers should not wait long for the dealing thread
     logging.getLogger("mode.timers").setLevel(logging.ERROR)  # it warns of every long step
 
     async def main(scratch: Path) -> None:
-        await _Worker(cluster, deployment, running, options, scratch).run()
+        await _Worker(cluster, deployment, running, options, scratch).run(all_or_nothing)
 
     with TemporaryDirectory(prefix="dealstream-faust-") as scratch:
         asyncio.run(main(Path(scratch)))
@@ -100,7 +95,7 @@ def _faust_app(cluster: Cluster, scratch: Path) -> faust.App:
 
 class _Worker:
     def __init__(
-        self, cluster: Cluster, deployment: Deployment, running: Service, options: WorkerOptions, scratch: Path
+        self, cluster: Cluster, deployment: Deployment, running: Service, options: ShardOptions, scratch: Path
     ) -> None:
         self._cluster, self._deployment, self._running, self._options = cluster, deployment, running, options
         self._seats: dict[int, _Seat] = {}
@@ -111,11 +106,11 @@ class _Worker:
         self._app.agent(journal, name="deal")(self._deal)
         self._app.on_partitions_assigned.connect(self._assigned)
 
-    async def run(self) -> None:
+    async def run(self, all_or_nothing: bool) -> None:
         starting = asyncio.create_task(self._app.start())
         try:
             while not self._running.stopping.is_set():
-                self._watch(starting)
+                self._watch(starting, all_or_nothing)
                 await asyncio.sleep(_WATCH_SECONDS)
         finally:
             await self._stop()
@@ -180,14 +175,13 @@ class _Worker:
             if seat.failure is not None:
                 raise seat.failure
             if self._running.stopping.is_set():
-                await asyncio.to_thread(shard.stop, all_snapshots=not self._options.live)
+                await asyncio.to_thread(shard.stop)
         finally:
             seat.shard = None
             shard.close()
 
     def _recover(self, seat: _Seat) -> OwnedShard:
-        options = self._options
-        shard = take_over(self._cluster, self._deployment, seat.number, options.open_store, options.checkpoint_seconds)
+        shard = take_over(self._cluster, self._deployment, seat.number, self._options)
         try:
             # Faust will not bring the frames that the last owner was brought, whether or not it published them.
             hint = self._cluster.admin().committed(GROUP, "journal").get(seat.number, 0)
@@ -197,14 +191,14 @@ class _Worker:
             raise
         return shard
 
-    def _watch(self, starting: "asyncio.Task[None]") -> None:
+    def _watch(self, starting: "asyncio.Task[None]", all_or_nothing: bool) -> None:
         if starting.done():
             starting.result()
         if self._app.crashed or self._app.should_stop:
             raise FaustCrashed(repr(self._app.crash_reason))
         seats = self._seats.values()
         causes = [seat.stopped_by for seat in seats if seat.stopped_by]
-        if causes and (self._options.all_or_nothing or len(causes) == len(seats)):
+        if causes and (all_or_nothing or len(causes) == len(seats)):
             raise CheckFailed("; ".join(causes))
         self._running.set_ready(self._joined and all(seat.shard for seat in seats))
         self._report_lag()

@@ -77,12 +77,13 @@ def play(
             tail.read(_WATCH_SECONDS)
         services.await_reading(SEQUENCER, INPUT_TOPICS, patience=lambda: True)
         services.stop("sequencer")
-        checkpointed = services.stop("dealer")
+        services.stop("dealer")
         tail.finish(history)
         services.await_reading(sink.GROUP, list(sink.KINDS), patience=lambda: True)
         services.stop("sink")
-    if checkpointed and (data or clickhouse):
-        _finish(data, clickhouse, player.positions)
+    if any(player.positions) and (data or clickhouse):
+        with open_store(data, clickhouse) as store:
+            store.finish()
     if unreadable:
         raise BadInput(f"{unreadable[0]}\nwhat came before this was played")
 
@@ -102,13 +103,6 @@ def _refuse_earlier_run(cluster: Cluster, store: Store | None, append: bool) -> 
     for name in INPUT_TOPICS:
         if not has_read(admin, SEQUENCER, name, topic_ends(cluster, admin, name)):
             raise BadInput(f"{cluster.topic(name)} holds inputs that were never dealt: use another --prefix")
-
-
-def _finish(data: Path | None, clickhouse: str | None, positions: list[int]) -> None:
-    with open_store(data, clickhouse) as store:
-        newest = [store.checkpoints(shard)[:1] for shard in range(len(positions))]
-        if [each[0].position if each else 0 for each in newest] == positions and store.deployment():
-            store.finish()
 
 
 class _Player:

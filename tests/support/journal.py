@@ -8,7 +8,7 @@ from confluent_kafka import TopicPartition
 from processors.dealer import Dealer
 from schemas.codec import encode
 from schemas.journal import Deployment
-from streams.dealing.owned_shard import take_over
+from streams.dealing.owned_shard import ShardOptions, take_over
 from streams.kafka.history import TopicHistory
 from streams.kafka.outbox import Outbox
 from streams.playback import batch_of
@@ -38,7 +38,7 @@ class Journal:
     @contextmanager
     def owner(self, open_store=None):
         """Leaving it is a crash: no checkpoint is made."""
-        shard = take_over(self.cluster, DEPLOYMENT, 0, open_store, 600)
+        shard = take_over(self.cluster, DEPLOYMENT, 0, ShardOptions(open_store, checkpoint_seconds=600, live=True))
         try:
             yield shard
         finally:
@@ -47,7 +47,7 @@ class Journal:
     def deal(self, end=None, open_store=None, checkpoint=True):
         with self.owner(open_store) as shard:
             shard.catch_up(end or 10**6)
-            shard.stop(all_snapshots=True) if checkpoint else shard.drain()
+            shard.stop() if checkpoint else shard.drain()
 
     def log(self):
         with TopicHistory(self.cluster) as history:

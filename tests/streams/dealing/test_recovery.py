@@ -20,6 +20,8 @@ from streams.kafka.topics import MAX_MESSAGE_BYTES
 from tests.support.flows import flow_broker
 from tests.support.frames import framer, queued
 from tests.support.journal import DEPLOYMENT
+from tests.support.kafka import flags
+from tests.support.services import Process
 
 ECN = {"rulebook": "ecn", "currency": "USD", "leverage": "100"}
 
@@ -110,12 +112,21 @@ def test_a_replay_that_differs_from_the_published_log_stops_the_shard(journal):
         journal.deal()
 
 
-def test_a_gap_or_another_deployments_frame_stops_the_shard(journal):
-    stranger = replace(journal.frames[6], deployment=Deployment("other", 1))
-    journal.write(journal.frames[:6])
-    for frame, cause in ((journal.frames[12], "the journal has a gap"), (stranger, "of deployment other")):
-        with journal.owner() as shard, pytest.raises(CheckFailed, match=cause):
-            shard.offer(6, encode(frame))
+def test_a_gap_in_the_journal_stops_the_worker(journal, tmp_path):
+    journal.write(journal.frames[:6] + journal.frames[12:])
+    worker = Process(["service", "dealer", *flags(journal.cluster)], tmp_path / "log")
+    try:
+        assert worker.wait() == 1
+    finally:
+        worker.kill()
+    assert "dealstream: shard 0 cannot go on exactly: the journal has a gap before its offset 6" in worker.text()
+    assert all(record.position <= sum(len(frame.batch) for frame in journal.frames[:6]) for record in journal.log())
+
+
+def test_another_deployments_frame_is_refused(journal):
+    stranger = replace(journal.frames[0], deployment=Deployment("other", 1))
+    with journal.owner() as shard, pytest.raises(CheckFailed, match="of deployment other"):
+        shard.offer(0, encode(stranger))
 
 
 def test_an_upgraded_worker_starts_its_epoch_before_it_deals_the_backlog(journal, monkeypatch):
