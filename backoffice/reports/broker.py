@@ -37,9 +37,9 @@ def read_broker(store: Store) -> Broker:
         settings, position, now_us = Settings(head.settings), head.position, head.time
     since = f"FROM journal_rows WHERE shard = 0 AND position > {position}"
     changes = store.fetch(
-        f"SELECT position, avro {since} AND type IN ('configure', 'set_symbol', 'set_group') ORDER BY position"
+        f"SELECT DISTINCT position, avro {since} AND type IN ('configure', 'set_symbol', 'set_group') ORDER BY position"
     )
-    for message in dict(changes).values():
+    for _, message in changes:
         with suppress(BadInput):  # the shards refused it too
             settings = _changed(settings, decode_as(Entry, message).input)
     return Broker(settings, max([now_us, *(time for (time,) in store.fetch(f"SELECT max(time_us) {since}"))]))
