@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from confluent_kafka import OFFSET_END, TopicPartition
 
 from benchmarks.market import Market
-from schemas.codec import HEADER_BYTES, decode_trusted, encode, format_of
+from schemas.codec import HEADER_BYTES, encode, format_of
 from schemas.inputs import Close, Open
 from schemas.log import DealRecord, RejectedRecord
 from schemas.numbers import ONE
@@ -64,7 +64,9 @@ class _Listener:
     """An answer is a deal or a refusal; the relay's is the instruction itself."""
 
     def __init__(self, cluster: Cluster, topic: str, total: int) -> None:
-        self._headers = {format_of(kind).header for kind in (DealRecord, RejectedRecord, Open, Close)}
+        self._readers = {
+            each.header: each.fast_read for each in map(format_of, (DealRecord, RejectedRecord, Open, Close))
+        }
         self._consumer = cluster.consumer()
         self._consumer.assign([TopicPartition(topic, 0, OFFSET_END)])
         self._consumer.poll(1)
@@ -84,7 +86,7 @@ class _Listener:
         while self._unanswered:
             messages, now = self._consumer.consume(1, 0.1) + self._consumer.consume(1_000, 0), time.perf_counter()
             for value in (each.value() or b"" for each in messages if not each.error()):
-                if value[:HEADER_BYTES] in self._headers and (answer := decode_trusted(value)).id:
+                if (read := self._readers.get(value[:HEADER_BYTES])) and (answer := read(value, HEADER_BYTES)[0]).id:
                     self._unanswered -= 1
                     if not isinstance(answer, RejectedRecord):
                         self._dealt[int(answer.id.partition(":")[2])] = now

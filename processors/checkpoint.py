@@ -13,7 +13,7 @@ from processors.equity import exact_equity
 from processors.margin import account_margin
 from processors.market import Market
 from processors.settings import Settings
-from schemas.codec import decode_as, decode_trusted, encode, format_of
+from schemas.codec import HEADER_BYTES, decode_as, encode, format_of
 from schemas.errors import BadInput, CheckFailed
 from schemas.fast_writer import long_bytes
 from schemas.reflect import stored_fields
@@ -33,10 +33,10 @@ _account_values = attrgetter(*_ACCOUNT_FIELDS)
 class AccountEncoder:
     """Keeps each account's bytes, so that a checkpoint pays only for the accounts that have changed."""
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, desk: Desk, encoded: dict[int, bytes]) -> None:
         self._desk = desk
-        self._encoded: dict[int, bytes] = {}
-        self.stale: set[int] = set(desk.accounts)
+        self._encoded = encoded
+        self.stale: set[int] = desk.accounts.keys() - encoded.keys()
 
     def refresh(self, max_accounts: int) -> None:
         write = format_of(AccountState).fast_body
@@ -107,9 +107,9 @@ def read_head(parts: Iterable[CheckpointPart]) -> CheckpointHead:
         raise CheckFailed(f"the checkpoint's head is damaged: {error}") from None
 
 
-def restore(desk: Desk, parts: list[CheckpointPart], only_account: int | None) -> CheckpointHead:
+def restore(desk: Desk, parts: list[CheckpointPart], only_account: int | None) -> AccountEncoder:
     """Fills an empty desk. With `only_account`, only the head and that account's page are needed."""
-    head, pages = read_head(parts), _by_page(parts)
+    head = read_head(parts)
     desk.rules_version, desk.position, desk.seq, desk.now = head.rules_version, head.position, head.seq, head.time
     desk.settings = Settings(head.settings)
     for state in head.markets:
@@ -117,22 +117,39 @@ def restore(desk: Desk, parts: list[CheckpointPart], only_account: int | None) -
         spec = desk.settings.symbols[state.symbol]
         desk.markets[state.symbol] = Market(**values, spec=spec, ladders=desk.index.new_ladders())
     desk.reroute()
+    encoded = {}
+    with desk.index.loading():
+        for message in _checked_pages(head, _by_page(parts), only_account):
+            for account, body in _accounts_in(message):
+                if only_account in (None, account.number):
+                    restore_account(desk, account)
+                    if body is not None:
+                        encoded[account.number] = body
+    return AccountEncoder(desk, encoded)
+
+
+def _checked_pages(head: CheckpointHead, pages: _Pages, only_account: int | None) -> Iterator[bytes]:
     numbers = range(1, len(head.page_hashes) + 1)
     if only_account is not None:
         numbers = numbers[: sum(start <= only_account for start in head.page_starts)][-1:]
-    with desk.index.loading():
-        _restore_pages(desk, head, pages, numbers, only_account)
-    return head
-
-
-def _restore_pages(desk: Desk, head: CheckpointHead, pages: _Pages, numbers: range, only_account: int | None) -> None:
     for number in numbers:
         message = _page(pages, number)
         if sha256(message).digest() != head.page_hashes[number - 1]:
             raise CheckFailed(f"page {number} of the checkpoint at position {head.position} does not match its hash")
-        for account in decode_trusted(message).accounts:
-            if only_account in (None, account.number):
-                restore_account(desk, account)
+        yield message
+
+
+def _accounts_in(page: bytes) -> Iterator[tuple[AccountState, bytes | None]]:
+    """With each account's bytes, for the next checkpoint, unless they are of an earlier format."""
+    if not page.startswith(format_of(AccountPage).header):
+        yield from ((account, None) for account in decode_as(AccountPage, page).accounts)
+        return
+    read = format_of(AccountState).fast_read
+    start = 1 + next(at for at in range(HEADER_BYTES, len(page)) if page[at] < 0x80)  # past the array's count
+    while start < len(page) - 1:
+        account, end = read(page, start)
+        yield account, page[start:end]
+        start = end
 
 
 def restore_account(desk: Desk, state: AccountState) -> None:

@@ -43,7 +43,7 @@ class Dealer:
         self.log_hash = LOG_START
         self._desk = self.shard.desk
         self._desk.snapshots = [] if snapshots else None
-        self._encoder = AccountEncoder(self._desk)
+        self._encoder = AccountEncoder(self._desk, {})
         self._unshown: set[int] = set()
         self._in_turn: list[int] = []
 
@@ -54,10 +54,9 @@ class Dealer:
         """The dealer that wrote the checkpoint, and its cursor. Raises CheckFailed if a part is missing or damaged."""
         head = checkpoint.read_head(parts)
         dealer = cls(head.deployment, head.shard, snapshots)
-        checkpoint.restore(dealer._desk, parts, only_account)
+        dealer._encoder = checkpoint.restore(dealer._desk, parts, only_account)
         dealer.shard.timetable.reschedule()
         dealer.journal_hash, dealer.log_hash = head.journal_hash, head.log_hash
-        dealer._encoder = AccountEncoder(dealer._desk)
         return dealer, head.cursor
 
     @property

@@ -51,6 +51,7 @@ class Format:
 
     @cached_property
     def fast_read(self) -> Read:
+        """Only for bytes that dealstream wrote."""
         return compile_reader(self.schema, self._classes)
 
     def body(self, record: object) -> bytes:
@@ -113,12 +114,6 @@ def format_in(data: bytes) -> Format:
     if data[:2] == MARKER and len(data) >= HEADER_BYTES:
         raise BadInput(f"unknown schema: no .avsc file has the fingerprint {data[2:HEADER_BYTES].hex()}")
     raise BadInput(f"not Avro single-object encoding: it starts with {data[:HEADER_BYTES].hex() or 'nothing'}")
-
-
-def decode_trusted(data: bytes) -> Any:
-    """`decode` at twice the speed, for a message that dealstream wrote and whose hash has been checked."""
-    found = known_formats().get(data[:HEADER_BYTES])
-    return found.fast_read(data, HEADER_BYTES)[0] if found else decode(data)
 
 
 def decode_as(kind: type[T], data: bytes) -> T:

@@ -54,6 +54,14 @@ def test_one_account_restores_from_the_head_and_its_own_page(dealer):
     assert alone.shard.snapshot(3) == dealer.shard.snapshot(3)
 
 
+def test_an_account_changed_after_a_restore_is_encoded_anew(dealer):
+    restored = Dealer.restore(dealer.checkpoint({}))[0]
+    assert restored.prepare_checkpoint(0)
+    for each in (dealer, restored):
+        each.take(batch_of([Entry(each.time, inputs.Adjust(account=2, amount=10**12))]))
+    assert restored.checkpoint({}) == dealer.checkpoint({})
+
+
 def test_preparing_spreads_the_work_and_changes_nothing(dealer):
     unprepared = Dealer.restore(dealer.checkpoint({}))[0]
     reports = batch_of(Entry(dealer.time, inputs.Report(account=number, id="r")) for number in (1, 2, 3))
