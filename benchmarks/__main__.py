@@ -20,6 +20,8 @@ ROWS = {
     "memory": "core.memory",
     "pipeline": "pipeline.end_to_end",
     "week": "week.into_chdb",
+    "dispute": "week.last_hours_dispute",
+    "backoffice": "backoffice.on_ten_million_rows",
 }
 
 
