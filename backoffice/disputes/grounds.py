@@ -22,6 +22,9 @@ class Ground(NamedTuple):
     end: int
     work_out: Callable[[], Plan | None]  # None if it turns out to have changed nothing
 
+    def distance(self, time: int) -> int:
+        return max(self.start - time, time - self.end, 0)
+
 
 def spike_grounds(case: Case) -> Iterator[Ground]:
     for spikes in incidents(case.spikes):

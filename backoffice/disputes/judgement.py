@@ -11,7 +11,6 @@ from schemas.inputs import OpenClaim
 from schemas.log import DealRecord, InstructionRecord
 from schemas.times import MINUTE_US
 
-# A claim that names nothing is not about a ground that lies this much further from its time than a sound deal does.
 _SAME_EVENT_US = MINUTE_US
 
 
@@ -48,7 +47,7 @@ def _lateness(present: Present, incident: int, opened: int) -> str | None:
 
 
 def _best_answer(case: Case) -> Plan:
-    outages, at = omissions.outages_of(case), case.claim.at
+    outages = omissions.outages_of(case)
     found = [
         *grounds.spike_grounds(case),
         *grounds.fault_grounds(case),
@@ -56,22 +55,22 @@ def _best_answer(case: Case) -> Plan:
         *omissions.missed_grounds(case),
         *omissions.lost_grounds(case),
     ]
-
-    def distance(ground: Ground) -> int:
-        return max(ground.start - at, at - ground.end, 0)
-
-    focus = case.focus.record.time if case.focus and not case.is_named else None
-    for ground in sorted(found, key=distance):
-        if (
-            focus is not None
-            and distance(ground) > abs(focus - at) + _SAME_EVENT_US
-            and not ground.start <= focus <= ground.end
-        ):
-            break
-        if plan := ground.work_out():
+    for ground in sorted(found, key=lambda each: each.distance(case.claim.at)):
+        if not _is_beside_the_point(case, ground) and (plan := ground.work_out()):
             plan.end = ground.end
             return plan
     return _no_grounds(case, outages)
+
+
+def _is_beside_the_point(case: Case, ground: Ground) -> bool:
+    """Whether a claim that names nothing points far more nearly at an outcome that the ground has no part in."""
+    if case.is_named or case.focus is None:
+        return False
+    focus, at = case.focus.record, case.claim.at
+    related = (record for record in case.log if case.ref_of(record) == case.ref_of(focus))
+    if any(ground.distance(record.time) == 0 for record in related):
+        return False
+    return ground.distance(at) > abs(focus.time - at) + _SAME_EVENT_US
 
 
 def _no_grounds(case: Case, outages: list[Outage]) -> Plan:

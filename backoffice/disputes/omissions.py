@@ -45,7 +45,7 @@ def outage_grounds(case: Case, outages: list[Outage]) -> Iterator[Ground]:
 
 
 def missed_grounds(case: Case) -> Iterator[Ground]:
-    """Levels that should have fired, and terms that should have been refused. A spike's failing to fill is no ground."""
+    """Levels that should have fired, and terms that should have been refused. A spike need not have filled."""
     lapses = [(each.time, each.ref, "CLAIM-PRICE", each.finding) for each in case.audit.missed.values()]
     lapses = [each for each in lapses if not any(spike.start <= each[0] < spike.end for spike in case.spikes)]
     accepted = (event for event in case.audit.events if event.fault == "accepted")

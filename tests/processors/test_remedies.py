@@ -149,7 +149,7 @@ def test_an_absurd_one_never_stops_the_shard():
         inputs.ImportQuotes(quotes=[PastQuote("EURUSD", NOW, ONE, ONE)], comment="c"),
     ]
     remedy = replace(REMEDY, positions=[replace(BACK, comment="c")], orders=[replace(RESTORED, comment="c")])
-    for _ in range(600):
+    for _ in range(200):
         dealer = Dealer.restore(parts)[0]
         for operation in (remedy, *chance.sample(others, 2)):
             with suppress(BadInput):

@@ -157,7 +157,7 @@ class Audit:
             dealt, key = cast(Event[DealRecord], event), (deal.position, deal.ticket)
             opening = self._openings.get(key) if deal.reason in ("sl", "tp") else None
             DealAudit(dealt, self.book, _words(event.prices), opening).run()
-            if deal.reason == "pending" and deal.entry != "out":
+            if deal.entry in ("in", "inout"):
                 self._openings[key] = dealt
 
     def _audit_terms(self, event: Event[LogRecord]) -> None:

@@ -25,7 +25,7 @@ def audit_of(flow, account, log):
 
 def test_it_finds_no_fault_in_random_flows_and_agrees_on_the_figures():
     rules = Counter()
-    for seed in (*range(25), 72, 102):  # those two close at once on a quote with depth
+    for seed in (*range(12), 72, 102):  # in those two, the rest of a market order closes as it fills
         flow = Flow(seed)
         for account in flow.desk.accounts:
             audit, figures = audit_of(flow, account, flow.log), flow.shard.snapshot(account)

@@ -39,7 +39,8 @@ def test_a_remedy_goes_through_kafka_and_either_source_replays_it(cluster, click
         pipeline.kill()
     assert (from_kafka["balance"], held(from_kafka)) == ("2000.00", [(ticket(2), "1", "1.1001")])
 
-    for deleted in cluster.admin().client.delete_topics([cluster.topic(name) for name in TOPICS]).values():
+    admin = cluster.admin()
+    for deleted in admin.client.delete_topics([cluster.topic(name) for name in TOPICS]).values():
         deleted.result()
     from_store = broker.standing()
     assert [from_store[name] for name in ("timeline", "positions")] == [from_kafka["timeline"], from_kafka["positions"]]

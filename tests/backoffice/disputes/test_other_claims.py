@@ -2,7 +2,8 @@
 
 import pytest
 
-from processors import triggers
+from processors import checks, stop_out, triggers
+from processors.shard import RULES_VERSION
 from streams import embedded, playback, stored_shards
 from tests.support.disputes import buy, funded, held, outcome, quote, send, spike, ticket
 
@@ -17,13 +18,13 @@ GAP = [
 
 @pytest.fixture
 def run_with_a_bug(broker, monkeypatch):
-    """Plays inputs under an earlier version of the rules, in which one function of the triggers was wrong."""
+    """Plays a first epoch under another version of the rules, in which one function was wrong."""
 
-    def run(lines, function, wrong):
+    def run(lines, function, wrong, rules=triggers):
         with monkeypatch.context() as earlier:
             for module in (embedded, playback, stored_shards):
-                earlier.setattr(module, "RULES_VERSION", 0)
-            earlier.setattr(triggers, function, wrong)
+                earlier.setattr(module, "RULES_VERSION", RULES_VERSION + 1)
+            earlier.setattr(rules, function, wrong)
             broker.run(lines)
 
     return run
@@ -55,6 +56,25 @@ def test_a_stop_loss_that_an_earlier_epoch_never_fired(broker, run_with_a_bug):
     broker.run([quote("10:30:00", "1.1")])
     assert (broker.standing()["balance"], held(broker.standing())) == ("8990.00", [])
     assert outcome(broker.claim("10:01:00", "--ticket", ticket(2))) == ("refused", "CLAIM-BOOK", "0.00")
+
+
+def test_a_stop_out_that_the_margin_did_not_justify(broker, run_with_a_bug):
+    # At 1.0900 the equity is 990 on a margin of 1100.10, or 89.99%. The bug stopped out at 100%.
+    def too_soon(account, equity, margin):
+        return bool(account.positions) and equity < margin
+
+    run_with_a_bug([*funded("2000"), buy(), *GAP], "is_stopped_out", too_soon, stop_out)
+    claim = broker.claim()
+    assert (*outcome(claim), "89.99%" in claim["message"]) == ("upheld", "CLAIM-REINSTATE", "1010.00", True)
+    after = broker.apply(claim)
+    assert (after["balance"], held(after)) == ("2000.00", [(ticket(2), "1", "1.1001")])
+
+
+def test_an_order_accepted_in_error_is_withdrawn(broker, run_with_a_bug):
+    at_the_ask = send("10:00:01", "place", id="a", symbol="EURUSD", kind="buy_limit", volume="1", price="1.1001")
+    run_with_a_bug([*funded("2000"), at_the_ask, quote("10:00:30", "1.1005")], "check_level", lambda *_: None, checks)
+    claim = broker.claim("10:00:01", "--id", "a")
+    assert (*outcome(claim), broker.apply(claim)["orders"]) == ("upheld", "CLAIM-VOID", "0.00", [])
 
 
 def import_quotes(broker, *quotes):

@@ -154,6 +154,24 @@ def test_a_stop_out_of_another_symbol_is_undone_too(broker):
     )
 
 
+def test_a_deal_that_added_to_a_netting_position_is_settled_at_the_good_price(broker):
+    # The second lot was bought at 1.1101, where the last good ask was 1.1001.
+    order = send("10:00:01", "place", id="b", symbol="EURUSD", kind="buy_stop", volume="1", price="1.1050")
+    broker.run([*funded("10000"), buy(), order, *spike("1.1100")], group='accounting = "netting"')
+    claim = broker.claim()
+    assert outcome(claim) == ("upheld", "CLAIM-SPIKE-RESULT", "1000.00")
+    assert held(broker.apply(claim)) == [(ticket(2), "2", "1.1051")]
+
+
+def test_a_claim_that_names_nothing_is_about_the_nearest_event(broker):
+    # Position a is bought on the spike at 1.0801 and closed at 1.0999; position b meets a real gap.
+    later = [quote("10:10:00", "1.0999"), send("10:10:00", "close", id="c", ref="a"), buy("10:10:01", "b", sl="1.09")]
+    quotes = spike("1.0800")
+    broker.run([*funded("10000"), *quotes[:3], buy("10:01:00"), quotes[3], *later, quote("10:25:00", "1.0850")])
+    assert outcome(broker.claim("10:10:00")) == ("upheld", "CLAIM-SPIKE-RESULT", "-1480.00")
+    assert outcome(broker.claim("10:25:00")) == ("refused", "FILL-GAP", "0.00")
+
+
 def test_news_and_the_dealers_word(broker):
     broker.run(STOPPED_OUT)
     news = broker.claim("10:01:00", "--news", "2024-01-09T10:00")
