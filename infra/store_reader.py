@@ -20,6 +20,8 @@ LOG_PAGE_RECORDS = 16_384
 Row = tuple[Any, ...]
 
 _FORMAT_CLAUSE = re.compile(r"\sFORMAT\s+(?!(?:ASC|DESC|FROM)\b)\w+(\s+SETTINGS\s[^;]*)?[\s;]*$", re.IGNORECASE)
+# ClickHouse can compare a time as we print it, with a zone, but fails while planning if an index covers the column.
+_ZONED_TIME = re.compile(r"Cannot convert string '[\d:.T -]+(Z|[+-][\d:]+)' to type DateTime64")
 
 
 class Binding(NamedTuple):
@@ -87,7 +89,13 @@ class StoreReader:
         if _FORMAT_CLAUSE.search(sql):
             raise QueryFailed("leave the FORMAT clause out of the query; --format chooses one")
         with self._turn:
-            yield from self._engine.stream(with_params(sql, params))
+            sql = with_params(sql, params)
+            try:
+                yield from self._engine.stream(sql)
+            except QueryFailed as error:
+                if not _ZONED_TIME.search(str(error)):
+                    raise
+                yield from self._engine.stream(sql.rstrip("; \t\r\n") + "\nSETTINGS use_skip_indexes = 0")
 
     def fetch(self, sql: str) -> list[Row]:
         """For the project's own queries of the base tables. Every String comes as bytes."""
