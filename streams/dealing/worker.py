@@ -210,6 +210,8 @@ class _Worker:
             if (seat := self._seats.get(number)) is None:
                 with suppress(KeyError):
                     metrics.LAG.remove(topic, number)
+                with suppress(KeyError):
+                    metrics.QUOTE_AGE_SECONDS.remove(number)  # or it would grow, and raise a false alarm
             elif seat.shard is not None:
                 end = ends.get(TP(topic, number)) or 0
                 metrics.LAG.labels(topic, number).set(max(0, end - seat.shard.cursor.offset))

@@ -26,6 +26,7 @@ class Topic:
         """Only a broker's timestamp can order inputs, since no sender can choose it."""
         return {
             "cleanup.policy": "delete",
+            "compression.type": "producer",  # a broker's own default may be a codec that Faust cannot read
             "retention.ms": str(FOR_GOOD if self.retention_days == FOR_GOOD else self.retention_days * _DAY_MS),
             "retention.bytes": str(FOR_GOOD),
             "message.timestamp.type": "LogAppendTime" if self.is_input else "CreateTime",
