@@ -8,7 +8,7 @@ demo: .venv/runtime
 
 test: .venv/dev
 	infra/install-test-servers.sh
-	$(BIN)/pytest -q $(TESTS)
+	$(BIN)/pytest -q -n 3 $(TESTS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

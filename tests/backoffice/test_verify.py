@@ -119,6 +119,7 @@ def test_a_forged_log_with_a_sound_chain_is_caught_by_the_replay(store):
 def test_a_checkpoint_of_another_state_is_caught_by_the_replay(store):
     dealer, cursor = Dealer.restore(store.read_checkpoint(0, 26))
     dealer.shard.desk.accounts[2].balance += 1
+    dealer.shard.desk.changed.add(2)
     store.fetch("TRUNCATE TABLE checkpoint_parts")
     store.write_checkpoint(dealer.checkpoint(cursor))
     with pytest.raises(CheckFailed, match=r"checkpoint at position 26 .*page_hashes"):
