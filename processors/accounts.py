@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from processors.groups import GroupSpec
+from processors.ladder import GONE
 from processors.market import Market
 from processors.money import Pricing
 from schemas.fields import TICKETS_PER_ACCOUNT
@@ -71,10 +72,15 @@ class Account(AccountFields):
         for holding in self.holdings.values():
             holding.margin_leverage = 0
 
+    @property
+    def ticket(self) -> int:
+        """The index knows the account itself by its ticket 0, which is never issued."""
+        return self.number * TICKETS_PER_ACCOUNT
+
     def next_ticket(self) -> int:
         """POSITION-TICKET"""
         self.tickets += 1
-        return self.number * TICKETS_PER_ACCOUNT + self.tickets
+        return self.ticket + self.tickets
 
     def open_lots(self) -> int:
         return sum(holding.long_lots + holding.short_lots for holding in self.holdings.values())
@@ -114,6 +120,7 @@ class Account(AccountFields):
         self.has_dealt = True
         if not position.volume:
             del self.positions[position.ticket], self.position_refs[position.ref]
+            position.stamp = GONE
             if not holding.long_lots and not holding.short_lots:
                 del self.holdings[position.symbol]
 
@@ -121,9 +128,13 @@ class Account(AccountFields):
         self.reduce_position(position, position.volume, position.swap)
 
     def add_order(self, order: Order) -> None:
+        """In the place of whatever has its ticket."""
+        if old := self.orders.get(order.ticket):
+            old.stamp = GONE
         self.orders[order.ticket] = self.order_refs[order.ref] = order
 
     def remove_order(self, order: Order) -> None:
         """An order that never rested is not here."""
-        if self.orders.pop(order.ticket, None) is not None:
+        if old := self.orders.pop(order.ticket, None):
+            old.stamp = GONE
             del self.order_refs[order.ref]

@@ -1,6 +1,6 @@
 """Price bounds inside which an account cannot cross its margin-call or stop-out level.
 
-Let every price that it holds move by at most a share `own` of itself, and every price that it converts through by at
+Let each price that it holds move by at most its share `own` of itself, and every price that it converts through by at
 most `other`. With own <= 1/8 and other <= 1/32, over at most two conversions:
 
 - a conversion rate changes by under 3 x other, and so do the profits and losses that it converts;
@@ -9,11 +9,13 @@ most `other`. With own <= 1/8 and other <= 1/32, over at most two conversions:
 - a margin that follows prices changes by under 4 x own;
 - each rounding moves its amount by at most one minor unit.
 
-The shares are chosen so that all these together fit in the distance to the level. Profit needs each price bounded on
-one side only: it falls as a bid falls or an ask rises, both where a position exits and where it converts.
+The shares are chosen so that all these together fit in the distance to the level. Each `own` is in inverse proportion
+to the root of its exposure, so that a small holding does not wake the account as often as a large one. Profit needs
+each price bounded on one side only: it falls as a bid falls or an ask rises, where a position exits or converts.
 """
 
 from itertools import product
+from math import isqrt
 
 from processors.accounts import Account, Holding
 from processors.conversion import rate
@@ -22,6 +24,7 @@ from processors.index import ANY_BID, Bounds
 from processors.ladder import UNREACHABLE
 from processors.margin import floating_margin
 from processors.market import Market
+from processors.money import Pricing
 from schemas.numbers import ONE
 
 PERCENT = 100 * ONE  # a margin level of 100, in billionths
@@ -33,25 +36,39 @@ _MAX_OTHER = 1 << _SHARE_BITS - 5
 
 def account_bounds(desk: Desk, account: Account, equity: int, converted: int, margin: int) -> Bounds:
     """`equity` may be too low, unless the account is in margin call; `converted` is as `exact_equity` gives it."""
-    group, floating, exposure = account.group, floating_margin(desk, account), 1
-    for holding in account.holdings.values():
-        exposure += _exposure(holding, account.markup)
+    group, floating, holdings = account.group, floating_margin(desk, account), account.holdings.values()
+    roots = [isqrt(_exposure(holding, account.markup)) + 1 for holding in holdings]
+    rates = {
+        leg.market.symbol: leg.market
+        for each in holdings
+        if not each.pricing.by_own_price
+        for leg in each.pricing.route
+    }
     call_level, stop_level = group.margin_call_level, group.stop_out_level
     bounds: Bounds = {}
     for direction, level in (
         ((1, call_level), (-1, stop_level)) if account.margin_called else ((-1, max(call_level, stop_level)),)
     ):
         room = direction * (level * margin // PERCENT - equity) - (len(account.positions) + 1) * group.minor
-        exposed = exposure
+        margin_roots = []
         for _, amount in floating:
             room -= level * 2 * group.minor // PERCENT + 1
-            exposed += level * 4 * (amount + group.minor) // PERCENT + 1
-        own, other = _shares(room, exposed, converted)
-        _bound_profit(bounds, account, direction, own, other)
-        for pricing, _ in floating:
-            for market in (pricing.market, *(leg.market for leg in pricing.margin_route)):
-                for sign, way in product((1, -1), repeat=2):
-                    _bound(bounds, market, sign, way, own)
+            margin_roots.append(isqrt(level * 4 * (amount + group.minor) // PERCENT + 1) + 1)
+        room, other = _share_of_rates(room, converted)
+        each_root = (room << _SHARE_BITS) // (sum(roots) + sum(margin_roots))
+        # These keep the floating profit from rising (1) or falling (-1) too far.
+        for holding, root in zip(holdings, roots):  # noqa: B905
+            own = min(_MAX_OWN, each_root // root)
+            if holding.long_lots:
+                _bound(bounds, holding.pricing.market, -1, direction, own)
+            if holding.short_lots:
+                _bound(bounds, holding.pricing.market, 1, -direction, own)
+        for market in rates.values():
+            _bound(bounds, market, -1, direction, other)
+            _bound(bounds, market, 1, -direction, other)
+        if floating:
+            for (pricing, _), root in zip(floating, margin_roots, strict=True):
+                _bound_margin(bounds, pricing, min(_MAX_OWN, each_root // root))
     return bounds
 
 
@@ -63,32 +80,26 @@ def wake_when_closable(account: Account, bounds: Bounds) -> None:
             bounds[market.ladders.bid_up] = ANY_BID
 
 
-def _shares(room: int, exposure: int, converted: int) -> tuple[int, int]:
-    """`own` and `other`, as binary fractions. Rates get at most a quarter of the room."""
-    other = 0
-    if room > 0 and converted:
-        other = min(_MAX_OTHER, (room << _SHARE_BITS) // (12 * converted))
-        room -= (3 * converted * other >> _SHARE_BITS) + 1
-    return min(_MAX_OWN, (room << _SHARE_BITS) // exposure) if room > 0 else 0, other
+def _share_of_rates(room: int, converted: int) -> tuple[int, int]:
+    """The room that is left, and `other` as a binary fraction. Rates get at most a quarter of the room."""
+    if room <= 0 or not converted:
+        return max(room, 0), 0
+    other = min(_MAX_OTHER, (room << _SHARE_BITS) // (12 * converted))
+    return room - (3 * converted * other >> _SHARE_BITS) - 1, other
 
 
-def _bound_profit(bounds: Bounds, account: Account, direction: int, own: int, other: int) -> None:
-    """Keeps the floating profit from rising (1) or falling (-1) too far."""
-    for holding in account.holdings.values():
-        pricing = holding.pricing
-        if holding.long_lots:
-            _bound(bounds, pricing.market, -1, direction, own)
-        if holding.short_lots:
-            _bound(bounds, pricing.market, 1, -direction, own)
-        if not pricing.by_own_price:
-            for market, _ in pricing.route:
-                _bound(bounds, market, -1, direction, other)
-                _bound(bounds, market, 1, -direction, other)
+def _bound_margin(bounds: Bounds, pricing: Pricing, own: int) -> None:
+    for market in (pricing.market, *(leg.market for leg in pricing.margin_route)):
+        for sign, way in product((1, -1), repeat=2):
+            _bound(bounds, market, sign, way, own)
 
 
 def _bound(bounds: Bounds, market: Market, sign: int, direction: int, share: int) -> None:
     ladder, price = market.ladders.by_move[sign][direction], market.ask if sign > 0 else market.bid
-    key = direction * price + (price * share >> _SHARE_BITS) + 1
+    distance = price * share >> _SHARE_BITS
+    # Up to a sixteenth of the distance is given away, so that many accounts share one rung of the ladder.
+    coarse = (distance >> 5).bit_length()
+    key = direction * price + distance + 1 >> coarse << coarse
     if key < bounds.get(ladder, UNREACHABLE):
         bounds[ladder] = key
 

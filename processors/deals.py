@@ -52,7 +52,6 @@ def book_opening(desk: Desk, account: Account, opening: Opening, cause: Cause) -
     if reversed_position:
         _note_closed(record, reversed_position, reversed_position.volume)
     if opening.old is not None:
-        position.stamp = opening.old.stamp
         account.remove_position(opening.old)
     account.add_position(position, pricing)
     desk.index.watch_position(account, pricing.market, position)

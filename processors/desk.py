@@ -11,7 +11,7 @@ from processors.settings import Settings
 from schemas.log import LogRecord
 from schemas.snapshots import Snapshot
 
-NewIndex = Callable[[dict[int, Account]], Index]
+NewIndex = Callable[[], Index]
 
 
 class Desk:
@@ -21,7 +21,7 @@ class Desk:
         self.settings = Settings()
         self.markets: dict[str, Market] = {}
         self.accounts: dict[int, Account] = {}
-        self.index = new_index(self.accounts)
+        self.index = new_index()
         self.now = 0
         self.position = 0
         self.seq = 0

@@ -23,8 +23,7 @@ class Index:
     # An account with more positions than this is first valued from its totals, and exactly only if that leaves doubt.
     exact_positions = 8
 
-    def __init__(self, accounts: dict[int, Account]) -> None:
-        self.accounts = accounts
+    def __init__(self) -> None:
         self._ladders: list[Ladder] = []
         self.expiries = self._new_ladder()
 
@@ -65,23 +64,22 @@ class Index:
         return _by_account(self.expiries.pop_reached(time))
 
     def watch_account(self, account: Account, bounds: Bounds) -> None:
-        """Replaces its bounds. The account itself goes by its ticket 0, which is never issued."""
-        account.stamp = stamp = (account.stamp + 1) & STAMP_MASK
-        ticket = account.number * TICKETS_PER_ACCOUNT
+        """Replaces its bounds."""
+        account.stamp = (account.stamp + 1) & STAMP_MASK
         for ladder, key in bounds.items():
-            ladder.push(key, ticket, stamp)
+            ladder.push(key, account)
 
     def wake_on_next_quote(self, account: Account, market: Market) -> None:
-        market.ladders.bid_up.push(ANY_BID, account.number * TICKETS_PER_ACCOUNT, account.stamp)
+        market.ladders.bid_up.push(ANY_BID, account)
 
     def watch_order(self, account: Account, market: Market, order: Order) -> None:
         order.stamp = (order.stamp + 1) & STAMP_MASK
         if order.expires:
-            self.expiries.push(order.expires, order.ticket, order.stamp)
+            self.expiries.push(order.expires, order)
         if market.spec.trade_mode == "halted":
             return
         if order.at_market:
-            market.ladders.bid_up.push(ANY_BID, order.ticket, order.stamp)
+            market.ladders.bid_up.push(ANY_BID, order)
         else:
             direction = -order.sign if order.style == "limit" else order.sign
             _watch_level(account, market, order, order.sign, direction, order.price, market.spec.fires_on_last)
@@ -92,7 +90,7 @@ class Index:
         if spec.trade_mode == "halted":
             return
         if position.closing:
-            market.ladders.bid_up.push(ANY_BID, position.ticket, position.stamp)
+            market.ladders.bid_up.push(ANY_BID, position)
         if position.sl:
             _watch_level(account, market, position, -sign, -sign, position.sl, spec.fires_on_last)
         if position.tp:
@@ -103,16 +101,8 @@ class Index:
             _watch_level(account, market, position, -sign, sign, level, on_last=False)
 
     def _new_ladder(self) -> Ladder:
-        self._ladders.append(Ladder(self._is_current))
+        self._ladders.append(Ladder())
         return self._ladders[-1]
-
-    def _is_current(self, ticket: int, stamp: int) -> bool:
-        number, serial = divmod(ticket, TICKETS_PER_ACCOUNT)
-        account = self.accounts[number]
-        if not serial:
-            return account.stamp == stamp
-        position, order = account.positions.get(ticket), account.orders.get(ticket)
-        return (position is not None and position.stamp == stamp) or (order is not None and order.stamp == stamp)
 
 
 def _watch_level(
@@ -125,7 +115,7 @@ def _watch_level(
         ladder = market.ladders.by_move[sign][direction]
         if sign > 0:
             level -= account.markup * market.spec.point
-    ladder.push(direction * level, owner.ticket, owner.stamp)
+    ladder.push(direction * level, owner)
 
 
 def _by_account(tickets: list[int]) -> Woken:

@@ -109,7 +109,6 @@ def _modify_order(desk: Desk, account: Account, old: Order, request: Modify) -> 
         trailing=_kept(old.trailing, request.trailing),
         expires=_kept(old.expires, request.expires),
     )
-    new.stamp = old.stamp
     moved = (new.price, new.limit_price) != (old.price, old.limit_price)
     if moved and old.at_market:
         return Refusal("invalid_request", f"order {old.ticket} is being filled at the market, and has no level to move")

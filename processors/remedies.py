@@ -89,7 +89,6 @@ def _put_position(desk: Desk, account: Account, terms: PositionTerms, rule: str)
 def _hold(desk: Desk, account: Account, position: Position) -> None:
     """In the place of whatever has its ticket."""
     if old := account.positions.get(position.ticket):
-        position.stamp = old.stamp
         account.remove_position(old)
     account.add_position(position, desk.pricing(position.symbol, account))
     desk.index.watch_position(account, desk.markets[position.symbol], position)

@@ -82,7 +82,9 @@ class _Compiler:
     def define(self, schema: dict[str, Any]) -> None:
         names = [field["name"] for field in schema["fields"]]
         body = [self.source(field["type"], f"field_{field['name']}") for field in schema["fields"]]
-        body.append(f"return {schema['name']}({', '.join(f'{name}=field_{name}' for name in names)}), at")
+        by_place = list(getattr(self.scope[schema["name"]], "__match_args__", ())) == names  # quicker than by name
+        arguments = ", ".join(f"field_{name}" if by_place else f"{name}=field_{name}" for name in names)
+        body.append(f"return {schema['name']}({arguments}), at")
         exec("\n".join([f"def read_{schema['name']}(data, at):", *map(_indent, body)]), self.scope)
 
 

@@ -36,6 +36,8 @@ _BATCH_SECONDS = 1.0
 _BATCH_BYTES = 16 << 20
 _POLL_MESSAGES = 500
 _POLL_SECONDS = 0.05
+# It stores once a second, so the broker need not answer it at every commit.
+_READER = {"queued.max.messages.kbytes": 16 << 10, "fetch.min.bytes": 1 << 20}
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +84,7 @@ class _ShardLanes:
 
 def run_sink(cluster: Cluster, store: Store, running: Service) -> None:
     """Returns when `running.stopping` is set. Raises CheckFailed if the store lacks what Kafka no longer has."""
-    with Member(cluster, GROUP, KINDS, **{"queued.max.messages.kbytes": 16 << 10}) as member:
+    with Member(cluster, GROUP, KINDS, **_READER) as member:
         while not running.stopping.is_set():
             if (granted := member.await_partitions(0.1)) is None:
                 continue

@@ -23,8 +23,10 @@ from streams.kafka.topics import MAX_MESSAGE_BYTES
 from streams.kafka.wire import Wire
 from streams.playback import batch_of
 
-# A takeover replays what was dealt since the last checkpoint, so this much work brings the next one.
+# A takeover replays what was dealt since the last checkpoint, so this much CPU time brings the next one. A large
+# book is given longer, since its checkpoint costs more, and loading it takes longer than the replay anyway.
 CHECKPOINT_WORK_SECONDS = 2.0
+CHECKPOINT_WORK_SECONDS_PER_ACCOUNT = 0.0001
 RISK_SECONDS = 0.25
 RISK_ACCOUNTS = 100
 
@@ -129,14 +131,14 @@ class OwnedShard:
         return end + 1
 
     def _deal(self, offset: int, frame: Frame) -> None:
-        began, dealer = time.perf_counter(), self.dealer
+        began, cpu_began, dealer = time.perf_counter(), time.thread_time(), self.dealer
         if dealer.position and dealer.rules_version != RULES_VERSION:
             # After an upgrade the backlog comes before the sequencer's epoch, yet these rules are what deals it.
             self._take(batch_of([Entry(dealer.time, Epoch(rules_version=RULES_VERSION))]))
         if batch := new_inputs(dealer, self.cursor, offset, frame):
             self._take(batch)
             spent = time.perf_counter() - began
-            self._work_seconds += spent
+            self._work_seconds += time.thread_time() - cpu_began
             metrics.STEP_SECONDS.labels(self.number).observe(spent)
             self._work_on_checkpoint(spent / 2)
 
@@ -163,11 +165,13 @@ class OwnedShard:
                 self._packing = None
             return False
         age = time.monotonic() - self._checkpoint_at
-        due = self._work_seconds >= CHECKPOINT_WORK_SECONDS or age >= self._options.checkpoint_seconds
+        accounts = len(self.dealer.shard.desk.accounts)
+        enough_work = max(CHECKPOINT_WORK_SECONDS, CHECKPOINT_WORK_SECONDS_PER_ACCOUNT * accounts)
+        due = self._work_seconds >= enough_work or age >= self._options.checkpoint_seconds
         if not due or self.dealer.position == self._checkpoint_position or self._publisher.trickling:
             return False
         deadline = time.perf_counter() + seconds
-        outrun = self._work_seconds > 5 * CHECKPOINT_WORK_SECONDS  # accounts change faster than they are encoded
+        outrun = self._work_seconds > 5 * enough_work  # accounts change faster than they are encoded
         while not (self.dealer.prepare_checkpoint(_PREPARE_ACCOUNTS) or outrun):
             if time.perf_counter() > deadline:
                 return True

@@ -30,7 +30,7 @@ from streams.service import Service
 GROUP = "sequencer"
 
 _ROUND_MESSAGES = 10_000
-_ROUND_SECONDS = 0.003  # the least between two frames: what gathers meanwhile shares their cost downstream
+_ROUND_SECONDS = 0.01  # the least between two frames: what gathers meanwhile shares their cost downstream
 _IDLE_SECONDS = 0.1
 _COMMIT_SECONDS = 0.5
 _TICK_SECONDS = 1.0

@@ -1,11 +1,12 @@
 """The indexes must not only be right, as the twin shows, but also spare the work that they exist to spare."""
 
 from itertools import count
+from types import SimpleNamespace
 
 import pytest
 
 from processors import stop_out
-from processors.ladder import UNREACHABLE, Ladder
+from processors.ladder import GONE, UNREACHABLE, Ladder
 from processors.shard import Shard
 from schemas import inputs
 from schemas.journal import Entry
@@ -57,10 +58,18 @@ def test_stale_entries_do_not_pile_up(shard):
 
 
 def test_a_ladder_gives_the_current_entries_that_a_value_reaches():
-    stamps = {1: 0, 2: 1, 3: 0, 2**63 - 1: 255}
-    ladder = Ladder(lambda ticket, stamp: stamps[ticket] == stamp)
-    for entry in [(-5, 1, 0), (-6, 2, 0), (-4, 2, 1), (-3, 3, 0), (-4, 2**63 - 1, 255)]:
-        ladder.push(*entry)
-    assert ladder.pop_reached(-4) == [1, 2, 2**63 - 1]
-    assert ladder.top == -3
-    assert (ladder.pop_reached(0), ladder.top) == ([3], UNREACHABLE)
+    ladder, waiters = Ladder(), [SimpleNamespace(ticket=ticket, stamp=0) for ticket in range(5)]
+    for key, waiter in zip((-5, -6, -3, -4, -4), waiters, strict=True):
+        ladder.push(key, waiter)
+    waiters[1].stamp, waiters[3].stamp = 1, GONE
+    ladder.push(-4, waiters[1])
+    assert ladder.pop_reached(-4) == [0, 4, 1]
+    assert (ladder.top, len(ladder)) == (-3, 1)
+    assert (ladder.pop_reached(0), ladder.top) == ([2], UNREACHABLE)
+
+
+def test_a_waiter_whose_stamp_comes_round_is_kept_once_a_level():
+    ladder, waiter = Ladder(), SimpleNamespace(ticket=1, stamp=0)
+    for _ in range(10_000):
+        ladder.push(7, waiter)
+    assert len(ladder) < 100

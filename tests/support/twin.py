@@ -38,6 +38,7 @@ class NoIndex(Index):
 class Twin(Shard):
     def __init__(self, number=0):
         super().__init__(number, NoIndex)
+        self.desk.index.accounts = self.desk.accounts
 
     def _step_quote(self, market, woken):
         desk = self.desk
