@@ -30,13 +30,17 @@ class Topics:
     answers: str
 
 
+def quotes_at(rate: int) -> int:
+    return rate * (WARM_UP_SECONDS + MEASURED_SECONDS) * QUOTES_PER_INSTRUCTION
+
+
 def percentiles_ms(cluster: Cluster, topics: Topics, market: Market, accounts: int, rate: int) -> dict[float, float]:
     """At `rate` instructions a second, which open and close small positions. The few refusals are left out."""
     total = rate * (WARM_UP_SECONDS + MEASURED_SECONDS)
-    quotes = plain_quote_messages(market.quotes(total * QUOTES_PER_INSTRUCTION))
+    quotes = plain_quote_messages(market.quotes(quotes_at(rate)))
     instructions = _instructions(market, accounts, rate, total)
     listener = _Listener(cluster, topics.answers, total)
-    producer = cluster.producer(**{"linger.ms": 0})
+    producer = cluster.producer()
     for topic in (topics.quotes, topics.instructions):
         producer.list_topics(topic)
     start = time.perf_counter()

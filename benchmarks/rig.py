@@ -13,6 +13,7 @@ from benchmarks import books
 from benchmarks.books import Book
 from benchmarks.market import Market
 from benchmarks.result import Setup
+from infra.local_clickhouse import LocalClickHouse
 from infra.store import Store, open_store
 from schemas.journal import Batch, Taken
 from streams import embedded
@@ -43,10 +44,23 @@ class Rig:
 
     def start(self, role: str) -> Process:
         words = ["service", role, "--kafka", self.cluster.bootstrap, "--prefix", self.cluster.prefix]
-        words += ["--clickhouse", self._url, "--checkpoint-seconds", "10"]
+        words += ["--clickhouse", self._url, "--checkpoint-seconds", "15"]  # so that every timed stretch has one
         process = Process(words, self._setup.scratch / f"{self.cluster.prefix}-{role}-{next(self._started)}.log")
         self._stack.callback(process.kill)
         return process
+
+    def start_all(self) -> tuple[list[Process], Process]:
+        """A worker for each shard, and the sequencer."""
+        self.start("sink")
+        workers = [self.start("dealer") for _ in self.shards]
+        for worker in workers:
+            worker.await_text("recovered from")
+        sequencer = self.start("sequencer")
+        self.await_idle()
+        return workers, sequencer
+
+    def send_quotes(self, count: int) -> None:
+        send_quotes(self.cluster, self.cluster.topic("quotes"), self.market.frames(count))
 
     def published(self) -> list[int]:
         """Each shard's last position that a read_committed consumer can see."""
@@ -55,15 +69,24 @@ class Rig:
         return [last.first_position + len(last.batch) - 1 if last else 0 for last in lasts]
 
     def await_idle(self) -> None:
-        """Until every shard has dealt something, and the store has caught up."""
-        positions = eventually(lambda: all(found := self.published()) and found, 300)
+        """Until every shard has dealt all but a few clock ticks, and the store has caught up."""
+
+        def settled() -> list[int]:
+            before = self.published()
+            time.sleep(3)
+            after = self.published()
+            return after if all(0 < now - then < 10 for then, now in zip(before, after, strict=True)) else []
+
+        positions = eventually(settled, 300)
         eventually(lambda: all(self.store.heads(shard).position >= positions[shard] for shard in self.shards))
 
 
 @contextmanager
-def rig(setup: Setup, bootstrap: str, url: str, book: Book, shards: int) -> Iterator[Rig]:
+def rig(setup: Setup, bootstrap: str, clickhouse: LocalClickHouse, book: Book, shards: int) -> Iterator[Rig]:
+    name = f"book{book.accounts}x{shards}"
+    url = clickhouse.url(name)
     with open_store(None, url, create=True) as store, ExitStack() as stack:
-        made = Rig(setup, Cluster(bootstrap, f"shards{shards}"), url, store, stack)
+        made = Rig(setup, Cluster(bootstrap, name), url, store, stack)
         made.load(book, shards)
         yield made
 

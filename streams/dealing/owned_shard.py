@@ -27,8 +27,8 @@ from streams.playback import batch_of
 # book is given longer, since its checkpoint costs more, and loading it takes longer than the replay anyway.
 CHECKPOINT_WORK_SECONDS = 2.0
 CHECKPOINT_WORK_SECONDS_PER_ACCOUNT = 0.0001
-RISK_SECONDS = 0.25
-RISK_ACCOUNTS = 100
+RISK_SECONDS = 0.1
+RISK_ACCOUNTS = 20  # few at a time, since a deal may be waiting
 
 _PREPARE_ACCOUNTS = 32
 _PREPARE_SECONDS = 0.002
