@@ -1,13 +1,15 @@
-"""Prints resident memory for one job of the memory benchmark: `positions`, `standard` or `flat`."""
+"""One job of the memory benchmark, in a new process: a pickled checkpoint's path, or nothing for the long run."""
 
+import pickle
 import resource
 import sys
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.books import STANDARD, Book
+from benchmarks.books import Book
 from benchmarks.core import count_open, dealer_with, mixed_flow
 from benchmarks.market import Market
+from processors.dealer import Dealer
 from schemas.inputs import Instruction, Targeted
 from schemas.journal import Entry
 from schemas.times import DAY_US
@@ -18,10 +20,11 @@ def resident_bytes() -> int:
     return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
 
 
-def of_book(book: Book, market: Market) -> list[int]:
-    """Accounts, indexes and remembered ids all count."""
+def of_book(checkpoint: Path) -> list[int]:
+    """As a worker holds it after a takeover: accounts, indexes, remembered ids and the next checkpoint's bytes."""
+    parts = pickle.loads(checkpoint.read_bytes())
     before = resident_bytes()
-    dealer = dealer_with(book, market)
+    dealer = Dealer.restore(parts)[0]
     return [resident_bytes() - before, *count_open(dealer.shard)]
 
 
@@ -46,8 +49,4 @@ def _renamed(entry: Entry, day: int) -> Entry:
 
 
 if __name__ == "__main__":
-    job, prices = sys.argv[1], Market(Path(sys.argv[2]) if sys.argv[2:] else None)
-    if job == "flat":
-        print(*over_a_month(prices))
-    else:
-        print(*of_book(STANDARD if job == "standard" else Book(100_000, 5, 0), prices))
+    print(*of_book(Path(sys.argv[1])) if sys.argv[1:] else over_a_month(Market(None)))

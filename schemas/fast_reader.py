@@ -6,6 +6,7 @@ fastavro's dictionaries would be most of a takeover. A test holds its records eq
 
 import struct
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 Read = Callable[[bytes, int], tuple[Any, int]]  # from the data and a place in it, to the value and the place after
@@ -32,6 +33,7 @@ class _Compiler:
             **classes,
             "unpack": struct.Struct(">q").unpack_from,
             "from_bytes": int.from_bytes,
+            "text": lru_cache(256)(bytes.decode),  # so that a book holds one copy of a symbol, or of a ref and its id
         }
         self.named: dict[str, Any] = {}
 
@@ -52,8 +54,10 @@ class _Compiler:
             case "bytes" if schema.get("logicalType") == "decimal":
                 wide = _SIZED.format(name, "from_bytes(data[at : at + size], signed=True)")
                 return _DECIMAL.format(name, _indent(wide))
-            case "bytes" | "string":
-                return _SIZED.format(name, "data[at : at + size]" + ".decode()" * (schema["type"] == "string"))
+            case "bytes":
+                return _SIZED.format(name, "data[at : at + size]")
+            case "string":
+                return _SIZED.format(name, "text(data[at : at + size])")
             case "long":
                 return _LONG.format(name)
             case "enum":
