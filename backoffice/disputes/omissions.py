@@ -30,7 +30,6 @@ def outages_of(case: Case) -> list[Outage]:
 def outage_finding(case: Case, outage: Outage, imported: int) -> Finding:
     words, seconds = case.words, (outage.end - outage.start) // SECOND_US
     span = f"from {words.time(outage.start)} to {words.time(outage.end)}"
-    span = f"from {words.time(outage.start)} to {words.time(outage.end)}"
     silence = f"No {outage.symbol} quote arrived for {seconds} s, {span}"
     merged = (
         f"{imported} from another source are merged in" if imported else "none has been imported from another source"
