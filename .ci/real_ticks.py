@@ -1,7 +1,7 @@
-"""Checks on real market data, which the project does not carry: real_ticks.py FOLDER
+"""Checks on real market data, which the project does not carry: real_ticks.py FOLDER CLIENTS
 
-Every vendor's layout is read whole, and the OANDA week, traded by 1,000 generated clients, gives the same verified
-log embedded and through Kafka.
+Every vendor's layout is read whole, and the OANDA week, traded by generated clients, gives the same verified log
+embedded and through Kafka.
 """
 
 import json
@@ -43,10 +43,10 @@ def check_layouts(ticks):
     print(f"{len(LAYOUTS)} layouts read as they should")
 
 
-def check_week(week, scratch):
+def check_week(week, client_count, scratch):
     clients, embedded, piped = (scratch / f"{name}.jsonl" for name in ("clients", "embedded", "kafka"))
     with clients.open("w") as file:
-        python("streams.generated", *CONFIG, "--clients", 1000, week, stdout=file)
+        python("streams.generated", *CONFIG, "--clients", client_count, week, stdout=file)
     with local_clickhouse() as server, ThreadPoolExecutor(2) as pool:
         folder, database = ("--data", scratch / "store"), ("--clickhouse", server.url())
 
@@ -82,4 +82,4 @@ def require(condition, failure):
 if __name__ == "__main__":
     check_layouts(Path(sys.argv[1]))
     with tempfile.TemporaryDirectory() as scratch_folder:
-        check_week(Path(sys.argv[1], "oanda"), Path(scratch_folder))
+        check_week(Path(sys.argv[1], "oanda"), int(sys.argv[2]), Path(scratch_folder))
