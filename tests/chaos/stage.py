@@ -61,6 +61,8 @@ class Stage:
         status = process.stop()
         self.services[process.words[1]].remove(process)
         assert status in (0, CRASHED), f"status {status} after SIGTERM: see {process.log}"
+        if status == CRASHED:
+            self.notes[f"a {process.words[1]} crashed after SIGTERM"] += 1
 
     def active_sequencer(self):
         def active():
@@ -104,6 +106,7 @@ class Stage:
                 assert process.status == CRASHED or started_in_outage, (
                     f"a {role} stopped for good: {process.text()[-1000:]}"
                 )
-                self.notes[f"{role} exits, restarted"] += 1
+                why = "found no Kafka at its start" if started_in_outage else "crashed"
+                self.notes[f"a {role} {why}, and was started again"] += 1
                 processes.remove(process)
                 self.start(role)
