@@ -10,6 +10,7 @@ from schemas.errors import BadInput
 from schemas.inputs import Configure
 from schemas.numbers import MAX_DIGITS
 from schemas.times import parse_zone
+from streams.files.json_lines import LiveCheck
 from streams.files.playlist import Playlist
 from streams.files.tick_options import TickHints, parse_tick_zone
 
@@ -34,7 +35,7 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
     add_setting(parser, "--tick-digits", "the decimals of the prices in .bi5 files", metavar="N", type=int)
 
 
-def playlist(args: argparse.Namespace, configure: Configure | None, live: bool = False) -> Playlist:
+def playlist(args: argparse.Namespace, configure: Configure | None, live: LiveCheck | None = None) -> Playlist:
     """The files, checked whole. Without settings, server time is UTC. With `live`, a JSON line needs no time."""
     if not 0 <= (args.tick_digits or 0) <= MAX_DIGITS:
         raise BadInput(f"--tick-digits is from 0 to {MAX_DIGITS}")

@@ -36,9 +36,8 @@ def execute(args: argparse.Namespace) -> int:
     from streams.kafka.send import Sender, check_sendable, paced
 
     cluster = running_cluster(args.kafka, args.prefix)
-    inputs = playlist(args, args.config and read_config(args.config), live=True)
+    inputs = playlist(args, args.config and read_config(args.config), live=check_sendable)
     total = inputs.check()
-    check_sendable(inputs.batches())
     sender = Sender(cluster)
     try:
         with Progress("Sending") as progress:

@@ -1,7 +1,7 @@
 """Reads a file of inputs, one JSON object a line."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import tzinfo
 from typing import IO
 
@@ -12,6 +12,8 @@ from streams.files.json_records import to_input
 from streams.files.rows import Rows
 from streams.files.text import BadLine, blocks, check_decoded, numbered
 from streams.files.values import NumberText, by_lower_name
+
+LiveCheck = Callable[[AnyInput], None]
 
 _DECODER = json.JSONDecoder(
     object_pairs_hook=by_lower_name, parse_float=NumberText, parse_int=NumberText, parse_constant=NumberText
@@ -34,14 +36,16 @@ def parse_line(line: str, zone: tzinfo) -> AnyInput:
     return to_input(values, zone)
 
 
-def read_json_lines(text: IO[str], zone: tzinfo, live: bool) -> Iterator[Rows]:
-    """With `live`, a line needs no time, and is ordered as if it had that of the line before."""
+def read_json_lines(text: IO[str], zone: tzinfo, live: LiveCheck | None) -> Iterator[Rows]:
+    """With `live`, a line must pass that check. It needs no time, and is ordered as if it had the one before's."""
     time = 0
     for first_line, block in blocks(text):
         rows = Rows()
         for number, line in numbered(first_line, block):
             try:
                 record = parse_line(line, zone)
+                if live:
+                    live(record)
             except BadInput as error:
                 raise BadLine(number, error) from None
             if record.time is not None:

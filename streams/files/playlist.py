@@ -6,7 +6,7 @@ from functools import partial
 
 from schemas.journal import Batch
 from streams.files.bi5 import read_bi5
-from streams.files.json_lines import read_json_lines
+from streams.files.json_lines import LiveCheck, read_json_lines
 from streams.files.rows import Rows
 from streams.files.sources import JSON_SUFFIXES, Source, files_of, reading, sources
 from streams.files.spool import Spool
@@ -20,7 +20,7 @@ OnRead = Callable[[float, int], None]
 class Playlist:
     """Files are parsed once, one at a time, into a temporary file; memory does not grow with their length.
 
-    `zone` is server time. With `live`, a JSON line needs no time: its input's `time` stays None.
+    `zone` is server time. With `live`, a JSON line must pass that check, and its `time` may stay None.
     """
 
     def __init__(
@@ -30,7 +30,7 @@ class Playlist:
         tick_zone: tzinfo | None = None,
         symbols: Collection[str] = (),
         *,
-        live: bool = False,
+        live: LiveCheck | None = None,
         hints: TickHints | None = None,
     ) -> None:
         self._arguments = arguments

@@ -8,9 +8,8 @@ from contextlib import suppress
 from confluent_kafka import KafkaError, KafkaException, Message
 
 from schemas.codec import fast_encode
-from schemas.errors import BadInput
 from schemas.inputs import Input
-from schemas.journal import Batch, Entry
+from schemas.journal import Entry
 from schemas.times import SECOND_US
 from streams.kafka.admin import CONNECT_SECONDS
 from streams.kafka.cluster import Cluster
@@ -23,18 +22,10 @@ DELIVERY_SECONDS = 60
 _TIMESTAMP_STEP_SECONDS = 0.0011
 
 
-def check_sendable(batches: Iterable[Batch]) -> None:
-    """Raises BadInput for the first input that would become a dead letter."""
-    earlier = 0
-    for batch in batches:
-        for slot, entry in zip(batch.slots, batch.entries, strict=True):
-            try:
-                check_live(entry.input)
-                check_size(entry.input.TOPIC, fast_encode(entry.input))
-            except BadInput as error:
-                place = f"input {earlier + slot + 1} ({entry.input.TYPE} for {_key(entry.input)})"
-                raise BadInput(f"{place}: {error}; nothing was sent") from None
-        earlier += len(batch)
+def check_sendable(record: Input) -> None:
+    """Raises BadInput for an input that would become a dead letter."""
+    check_live(record)
+    check_size(record.TOPIC, fast_encode(record))
 
 
 def paced(entries: Iterable[Entry], rate: float | None = None, speed: float | None = None) -> Iterator[Entry]:

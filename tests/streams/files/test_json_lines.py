@@ -6,6 +6,7 @@ import pytest
 from schemas.errors import BadInput
 from schemas.inputs import Close, Level, Modify, Open, Quote, SetAccount, SetSymbol
 from schemas.numbers import ONE
+from streams.kafka.send import check_sendable
 from tests.support.files import played, write
 
 AT = '"time": "2024-01-09T10:00:00Z"'
@@ -124,7 +125,7 @@ def test_a_malformed_line_is_named_with_its_cause(tmp_path, line, cause):
 def test_live_a_line_needs_no_time_and_is_given_none(tmp_path):
     quote = '{"type": "quote", "symbol": "X", "bid": 1, "ask": 2}'
     path = write(tmp_path, "in.jsonl", f"{quote}\n{OPEN}\n{changed(time=None)}")
-    assert [(each.TYPE, each.time) for each in played(path, live=True)] == [
+    assert [(each.TYPE, each.time) for each in played(path, live=check_sendable)] == [
         ("quote", None),
         ("open", TIME),
         ("open", None),

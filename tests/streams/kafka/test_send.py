@@ -66,7 +66,7 @@ def test_a_run_of_quotes_goes_in_batches_and_keeps_its_own_times(cluster, tmp_pa
 def test_money_without_an_id_stops_everything_before_it_is_sent(cluster, sending, capsys):
     cluster.create_topics(1)
     assert sending([*ROUND, {"type": "withdraw", "account": 7, "amount": "5"}]) == 2
-    assert "a live withdraw needs an id" in capsys.readouterr().err
+    assert "inputs.jsonl:8: a live withdraw needs an id" in capsys.readouterr().err
     assert merged(cluster) == []
 
 
