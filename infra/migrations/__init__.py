@@ -7,7 +7,9 @@ In a view, `{readable TABLE}` stands for that table's columns as people read the
 
 import re
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from infra.engine import Engine, QueryFailed
@@ -18,7 +20,7 @@ NEEDS_CURRENT = "-- needs a current engine"
 CURRENT_FROM_VERSION = 24
 FOLDER = Path(__file__).parent
 
-_ATTEMPTS = 5
+_ATTEMPTS = 10
 _VERSIONS_TABLE = """CREATE TABLE IF NOT EXISTS migrations (version UInt16, name String, applied DateTime)
 ENGINE = ReplacingMergeTree() ORDER BY version"""
 
@@ -52,7 +54,7 @@ def migrate(engine: Engine, create: bool, current: bool) -> list[str]:
     if not engine.fetch("EXISTS TABLE migrations")[0][0]:
         if not create:
             raise BadInput(f"there is no store at {engine.place}: it has none of dealstream's tables")
-        _execute(engine, _VERSIONS_TABLE)
+        _persist(partial(engine.execute, _VERSIONS_TABLE))
     known, applied = migrations(), _applied(engine)
     if unknown := applied - {each.version for each in known}:
         raise BadInput(
@@ -60,9 +62,10 @@ def migrate(engine: Engine, create: bool, current: bool) -> list[str]:
         )
     pending = [each for each in known if each.version not in applied]
     left_out = [each for each in pending if each.text.startswith(NEEDS_CURRENT) and not current]
+    overtaken: set[str] = set()
     for migration in pending:
         if migration not in left_out:
-            _apply(engine, migration, current)
+            _apply(engine, migration, current, overtaken)
     return [each.name for each in left_out]
 
 
@@ -70,26 +73,36 @@ def _applied(engine: Engine) -> set[int]:
     return {version for (version,) in engine.fetch("SELECT version FROM migrations")}
 
 
-def _apply(engine: Engine, migration: Migration, current: bool) -> None:
+def _apply(engine: Engine, migration: Migration, current: bool, overtaken: set[str]) -> None:
     for statement in migration.statements():
-        sql = re.sub(r"\{readable (\w+)\}", lambda match: _readable(engine, match[1], current), statement)
-        if view := re.match(r"CREATE OR REPLACE VIEW (\w+)", sql):
-            if migration.version in _applied(engine):
-                return  # another process has finished, and may be using the views
-            if not current:
-                _execute(engine, f"DROP TABLE IF EXISTS {view[1]}")
-                sql = sql.replace("OR REPLACE VIEW", "VIEW IF NOT EXISTS", 1)
-        _execute(engine, sql)
+        if view := re.match(r"CREATE OR REPLACE VIEW (\w+)", statement):
+            _persist(partial(_replace_view, engine, migration.version, view[1], statement, current, overtaken))
+        else:
+            _persist(partial(engine.execute, statement))
     engine.execute(f"INSERT INTO migrations SELECT {migration.version}, '{migration.name}', now()")
 
 
-def _execute(engine: Engine, sql: str) -> None:
-    """Tries again, since the same statement from another process can get in its way."""
+def _replace_view(engine: Engine, version: int, view: str, statement: str, current: bool, overtaken: set[str]) -> None:
+    """`overtaken` gathers the views of which this process may have put an older form over another's newer one."""
+    if view not in overtaken and version in _applied(engine):
+        return  # another process has finished, and may be using the view
+    sql = re.sub(r"\{readable (\w+)\}", lambda match: _readable(engine, match[1], current), statement)
+    if not current:
+        engine.execute(f"DROP TABLE IF EXISTS {view}")
+        sql = sql.replace("OR REPLACE VIEW", "VIEW IF NOT EXISTS", 1)
+    overtaken.add(view)  # so that a failure from here on is tried again, whoever has finished meanwhile
+    engine.execute(sql)
+    if version not in _applied(engine):
+        overtaken.remove(view)
+
+
+def _persist(step: Callable[[], None]) -> None:
+    """Tries again, since another process may be at the same step, and a view is gone while it is being replaced."""
     for attempt in range(1, _ATTEMPTS + 1):
         try:
-            return engine.execute(sql)
+            return step()
         except QueryFailed as error:
-            if "ADD COLUMN" in sql and "already exists" in str(error):  # old servers lack IF NOT EXISTS here
+            if re.search(r"column.*already exists", str(error)):  # old servers lack ADD COLUMN IF NOT EXISTS
                 return None
             if attempt == _ATTEMPTS:
                 raise

@@ -1,9 +1,13 @@
+import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
 from infra import migrations
+from infra.clickhouse_folder import FolderEngine
+from infra.clickhouse_server import ServerEngine
 from infra.store import open_store
 from schemas.errors import BadInput
 from tests.support.records import sample_log
@@ -23,6 +27,46 @@ def test_several_connections_may_migrate_at_once(location):
     with open_store(*location) as store:
         assert len(versions(store)) + len(store.left_out) == len(migrations.migrations())
         assert store.query("SELECT count() FROM deals").rows == [(2,)]
+
+
+def interrupt(monkeypatch, method, pattern, action):
+    """Does `action` once, just before an engine is given the first statement that matches."""
+    actions = [action]
+    for kind in (FolderEngine, ServerEngine):
+
+        def interrupted(engine, sql, plain=getattr(kind, method)):  # noqa: B008
+            if re.search(pattern, sql) and actions:
+                return actions.pop()(engine, partial(plain, engine, sql))
+            return plain(engine, sql)
+
+        monkeypatch.setattr(kind, method, interrupted)
+    return actions
+
+
+def test_a_view_that_another_process_is_replacing_is_waited_for(location, monkeypatch):
+    def while_it_is_gone(engine, describe):
+        ((definition,),) = engine.fetch("SHOW CREATE TABLE claim_rows")
+        engine.execute("DROP TABLE claim_rows")
+        try:
+            return describe()
+        finally:
+            engine.execute(definition.decode())
+
+    waiting = interrupt(monkeypatch, "fetch", "DESCRIBE TABLE claim_rows", while_it_is_gone)
+    with open_store(*location, create=True) as store:
+        assert not waiting
+        assert store.query("SELECT claim FROM claims").rows == []
+
+
+def test_a_process_that_is_overtaken_leaves_no_outdated_view(location, monkeypatch):
+    def after_another_has_finished(_, execute):
+        open_store(*location, create=True).close()
+        execute()
+
+    waiting = interrupt(monkeypatch, "execute", "EXISTS log$|VIEW log AS", after_another_has_finished)
+    with open_store(*location, create=True) as store:
+        assert not waiting
+        assert store.query("SELECT verdict FROM log").rows == []
 
 
 def test_a_later_migration_adds_a_column_and_then_this_release_is_refused(location, tmp_path, monkeypatch):
