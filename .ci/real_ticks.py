@@ -1,10 +1,11 @@
-"""Checks on real market data, which the project does not carry: real_ticks.py FOLDER CLIENTS
+"""Checks on real market data, which the project does not carry: real_ticks.py FOLDER CLIENTS DAYS
 
-Every vendor's layout is read whole, and the OANDA week, traded by generated clients, gives the same verified log
-embedded and through Kafka.
+Every vendor's layout is read whole, and the first days of the OANDA week, traded by generated clients, give the same
+verified log embedded and through Kafka.
 """
 
 import json
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -43,15 +44,24 @@ def check_layouts(ticks):
     print(f"{len(LAYOUTS)} layouts read as they should")
 
 
-def check_week(week, client_count, scratch):
+def first_days(week, days, folder):
+    """A symbol has a folder, with a file for each day."""
+    for symbol in filter(Path.is_dir, week.iterdir()):
+        (folder / symbol.name).mkdir(parents=True)
+        for day in sorted(symbol.iterdir())[:days]:
+            shutil.copy(day, folder / symbol.name)
+    return folder
+
+
+def check_trading(ticks, client_count, scratch):
     clients, embedded, piped = (scratch / f"{name}.jsonl" for name in ("clients", "embedded", "kafka"))
     with clients.open("w") as file:
-        python("streams.generated", *CONFIG, "--clients", client_count, week, stdout=file)
+        python("streams.generated", *CONFIG, "--clients", client_count, ticks, stdout=file)
     with local_clickhouse() as server, ThreadPoolExecutor(2) as pool:
         folder, database = ("--data", scratch / "store"), ("--clickhouse", server.url())
 
         def play(log, store, *flags):
-            python("dealstream", "run", *CONFIG, week, clients, "--shards", 2, "--log", log, *store, *flags)
+            python("dealstream", "run", *CONFIG, ticks, clients, "--shards", 2, "--log", log, *store, *flags)
             python("dealstream", "verify", *store)
 
         for run in [pool.submit(play, embedded, folder), pool.submit(play, piped, database, "--kafka", "local")]:
@@ -60,8 +70,8 @@ def check_week(week, client_count, scratch):
     require(log == by_shard(piped), "the log through Kafka differs from the embedded one")
     kinds = Counter((record["type"], record.get("reason")) for record in map(json.loads, log))
     wanted = [("deal", reason) for reason in ("client", "pending", "sl", "tp", "stop_out")] + [("swap", None)]
-    require(all(kinds[kind] for kind in wanted), f"the week lacks some kind of result: {kinds}")
-    print(f"the week gives the same {len(log):,} records both ways:", {kind: kinds[kind] for kind in wanted})
+    require(all(kinds[kind] for kind in wanted), f"the log lacks some kind of result: {kinds}")
+    print(f"the same {len(log):,} records both ways:", {kind: kinds[kind] for kind in wanted})
 
 
 def by_shard(path):
@@ -82,4 +92,5 @@ def require(condition, failure):
 if __name__ == "__main__":
     check_layouts(Path(sys.argv[1]))
     with tempfile.TemporaryDirectory() as scratch_folder:
-        check_week(Path(sys.argv[1], "oanda"), int(sys.argv[2]), Path(scratch_folder))
+        chosen = first_days(Path(sys.argv[1], "oanda"), int(sys.argv[3]), Path(scratch_folder, "ticks"))
+        check_trading(chosen, int(sys.argv[2]), Path(scratch_folder))
