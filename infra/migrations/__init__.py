@@ -78,8 +78,16 @@ def _apply(engine: Engine, migration: Migration, current: bool, overtaken: set[s
         if view := re.match(r"CREATE OR REPLACE VIEW (\w+)", statement):
             _persist(partial(_replace_view, engine, migration.version, view[1], statement, current, overtaken))
         else:
-            _persist(partial(engine.execute, statement))
+            _persist(partial(_execute, engine, statement))
     engine.execute(f"INSERT INTO migrations SELECT {migration.version}, '{migration.name}', now()")
+
+
+def _execute(engine: Engine, sql: str) -> None:
+    try:
+        engine.execute(sql)
+    except QueryFailed as error:
+        if not ("ADD COLUMN" in sql and "already exists" in str(error)):  # old servers lack IF NOT EXISTS here
+            raise
 
 
 def _replace_view(engine: Engine, version: int, view: str, statement: str, current: bool, overtaken: set[str]) -> None:
@@ -101,9 +109,7 @@ def _persist(step: Callable[[], None]) -> None:
     for attempt in range(1, _ATTEMPTS + 1):
         try:
             return step()
-        except QueryFailed as error:
-            if re.search(r"column.*already exists", str(error)):  # old servers lack ADD COLUMN IF NOT EXISTS
-                return None
+        except QueryFailed:
             if attempt == _ATTEMPTS:
                 raise
             time.sleep(0.05 * attempt)

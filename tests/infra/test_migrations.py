@@ -8,6 +8,7 @@ import pytest
 from infra import migrations
 from infra.clickhouse_folder import FolderEngine
 from infra.clickhouse_server import ServerEngine
+from infra.engine import QueryFailed
 from infra.store import open_store
 from schemas.errors import BadInput
 from tests.support.records import sample_log
@@ -83,6 +84,14 @@ def test_a_later_migration_adds_a_column_and_then_this_release_is_refused(locati
             assert store.query("SELECT payday FROM log WHERE seq = 1").rows == [(None,)]
     with pytest.raises(BadInput, match="migration 900, from a newer release"):
         open_store(*location)
+
+
+def test_a_table_with_a_column_twice_is_not_taken_for_applied(location, tmp_path, monkeypatch):
+    folder = shutil.copytree(migrations.FOLDER, tmp_path / "migrations")
+    (folder / "900_due.sql").write_text("CREATE TABLE IF NOT EXISTS dues (day Int64, day Int64) ENGINE = Memory;\n")
+    monkeypatch.setattr(migrations, "FOLDER", folder)
+    with pytest.raises(QueryFailed, match="already exists"):
+        open_store(*location, create=True)
 
 
 def test_what_an_old_engine_left_out_is_applied_after_its_upgrade(tmp_path, monkeypatch):
