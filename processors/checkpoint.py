@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 from hashlib import sha256
 from operator import attrgetter
 
-from processors import stop_out
-from processors.accounts import Account
-from processors.desk import Desk
-from processors.equity import exact_equity
-from processors.margin import account_margin
-from processors.market import Market
-from processors.settings import Settings
+from processors.book.accounts import Account
+from processors.book.desk import Desk
+from processors.book.market import Market
+from processors.margin.equity import exact_equity
+from processors.margin.margin import account_margin
+from processors.terms.settings import Settings
+from processors.watch import stop_out
 from schemas.codec import HEADER_BYTES, decode_as, encode, format_of
 from schemas.errors import BadInput, CheckFailed
 from schemas.fast_writer import long_bytes

@@ -1,16 +1,16 @@
 """A shard: the rules, run in order over its inputs. The same inputs always give the same log."""
 
-from processors import stop_out, triggers
-from processors.claims import amend_quote_history
-from processors.clock import Timetable
-from processors.desk import Desk, NewIndex
-from processors.index import Index, Woken
-from processors.instructions import take_instruction
-from processors.market import Market
-from processors.operations import take_operation
-from processors.quotes import admit, admit_in_full
-from processors.reconfigure import take_settings
-from processors.valuation import snapshot
+from processors.book.desk import Desk, NewIndex
+from processors.book.index import Index, Woken
+from processors.book.market import Market
+from processors.instructions.intake import take_instruction
+from processors.margin.valuation import snapshot
+from processors.operations.accounts import take_operation
+from processors.operations.claims import amend_quote_history
+from processors.schedule.clock import Timetable
+from processors.schedule.reconfigure import take_settings
+from processors.watch import stop_out, triggers
+from processors.watch.gate import admit, admit_in_full
 from schemas.inputs import (
     AccountOperation,
     Configure,

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import available_timezones
 
-from processors.setting_keys import RULEBOOK_KEYS, read_keys
-from processors.settings import Settings
+from processors.terms.keys import RULEBOOK_KEYS, read_keys
+from processors.terms.settings import Settings
 from schemas.errors import BadInput
 from schemas.fields import Keys
 from schemas.inputs import Configure
@@ -61,7 +61,7 @@ class _Shelf:
         self._paths: dict[str, Path] = {}
         self._keys = {
             file.name.removesuffix(".toml"): setting_keys(_parse_toml(file.read_bytes()))
-            for file in (files("processors") / "rulebooks").iterdir()
+            for file in (files("processors.terms") / "rulebooks").iterdir()
             if file.name.endswith(".toml")
         }
         for path in sorted((config.parent / "rulebooks").glob("[!.]*.toml")):

@@ -8,7 +8,7 @@ from typing import Any
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from backoffice.reports.broker import Broker
-from processors.groups import currency_decimals
+from processors.terms.groups import currency_decimals
 from schemas.numbers import to_decimal
 from schemas.times import SECOND_US, to_datetime
 

@@ -10,7 +10,7 @@ from backoffice.disputes.settlement import new_claim
 from backoffice.disputes.spikes import SLOW_FEED_FACTOR, Spike, SpikeFinder
 from backoffice.replay.history import StoredHistory
 from infra.store import Store
-from processors.desk import Desk
+from processors.book.desk import Desk
 from schemas.claims import Criteria, PastQuote
 from schemas.errors import BadInput
 from schemas.inputs import ImportQuotes, Quote

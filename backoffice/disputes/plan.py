@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import cast
 
 from backoffice.disputes.case import Case
-from processors.records import kind, side
+from processors.book.records import kind, side
 from schemas.claims import Criteria, Finding, OrderTerms, PastQuote, PositionTerms, Removal, Working
 from schemas.fields import Filling, PendingKind
 from schemas.inputs import Decide, OpenClaim, Remedy

@@ -10,8 +10,8 @@ from backoffice.disputes.register import journaled
 from backoffice.disputes.spikes import Key
 from infra.engine import literal
 from infra.store import Store
-from processors.settings import Settings
-from processors.symbols import SymbolSpec
+from processors.terms.settings import Settings
+from processors.terms.symbols import SymbolSpec
 from schemas.claims import PastQuote
 from schemas.codec import decode_as
 from schemas.inputs import ImportQuotes, Strike

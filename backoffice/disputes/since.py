@@ -9,7 +9,7 @@ from backoffice.disputes.case import Case
 from backoffice.disputes.spikes import SpikeFinder
 from backoffice.replay.rerun import Rerun
 from backoffice.replay.what_if import without
-from processors import stop_out
+from processors.watch import stop_out
 from schemas.claims import PastQuote
 from schemas.inputs import Clock
 from schemas.journal import Entry

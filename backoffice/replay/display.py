@@ -6,7 +6,7 @@ from textwrap import wrap
 from typing import Any
 
 from backoffice.replay.timeline import Timeline, side_by_side
-from processors.records import kind
+from processors.book.records import kind
 from schemas.flat import json_values
 from schemas.numbers import number_text
 from schemas.times import time_text

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from backoffice.replay.history import History
-from processors.accounts import Account
+from processors.book.accounts import Account
+from processors.book.desk import Desk
 from processors.dealer import Dealer
-from processors.desk import Desk
 from processors.shard import RULES_VERSION
 from schemas.errors import BadInput
 from schemas.inputs import AnyInput, Clock

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from datetime import tzinfo
 from typing import Any
 
-from processors.groups import currency_decimals
-from processors.settings import Settings
+from processors.terms.groups import currency_decimals
+from processors.terms.settings import Settings
 from schemas import log
 from schemas.flat import json_values
 from schemas.numbers import number_text

@@ -2,7 +2,7 @@
 
 from backoffice.reports import book, conduct, dealing, market
 from backoffice.reports.report import Report
-from processors.setting_keys import nearest
+from processors.terms.keys import nearest
 from schemas.errors import BadInput
 
 REPORTS = {

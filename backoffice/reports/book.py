@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from backoffice.reports.broker import Broker
 from backoffice.reports.report import OF_ACCOUNT, OF_SYMBOL, Report, Row, Selection, during
-from processors.groups import currency_decimals
+from processors.terms.groups import currency_decimals
 from schemas.numbers import DECIMALS, ONE, divide, to_decimal
 
 ACCOUNTS = Report(

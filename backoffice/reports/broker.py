@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import date, tzinfo
 
 from infra.store import Store
-from processors.calendar import local_day
 from processors.checkpoint import read_head
-from processors.settings import Settings
+from processors.terms.calendar import local_day
+from processors.terms.settings import Settings
 from schemas.codec import decode_as
 from schemas.errors import BadInput
 from schemas.inputs import Configure, SetGroup, SetSymbol

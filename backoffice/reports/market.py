@@ -7,7 +7,7 @@ from backoffice.reports.book import rounded
 from backoffice.reports.broker import Broker
 from backoffice.reports.period import Period
 from backoffice.reports.report import IN_PERIOD, OF_SYMBOL, SERVER_DAY, Report, Row, Selection
-from processors.calendar import Calendar
+from processors.terms.calendar import Calendar
 from schemas.numbers import ONE
 from schemas.times import DAY_US, SECOND_US, to_datetime
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, tzinfo
 from typing import Self
 
-from processors.calendar import DAY_S, wall_time
+from processors.terms.calendar import DAY_S, wall_time
 from schemas.errors import BadInput
 
 FIRST_DAY = date(1970, 1, 1)

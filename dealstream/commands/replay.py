@@ -21,8 +21,8 @@ from dealstream import options
 from dealstream.claim_options import account_number, moment
 from dealstream.output import printable
 from infra.store import Store, open_store
-from processors.setting_keys import check_group_keys, check_symbol_keys
-from processors.settings import Settings
+from processors.terms.keys import check_group_keys, check_symbol_keys
+from processors.terms.settings import Settings
 from schemas.errors import BadInput
 from schemas.fields import Keys
 from schemas.times import DAY_US

@@ -5,7 +5,7 @@ from dataclasses import MISSING, dataclass, is_dataclass
 from datetime import tzinfo
 from typing import Any, Literal, cast, get_args, get_origin
 
-from processors.setting_keys import check_group_keys, check_symbol_keys
+from processors.terms.keys import check_group_keys, check_symbol_keys
 from schemas.catalog import INPUTS
 from schemas.errors import BadInput
 from schemas.fields import RATE_DECIMALS

@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import date, datetime, time
 from typing import Any
 
-from processors.setting_keys import nearest
+from processors.terms.keys import nearest
 from schemas.errors import BadInput
 from schemas.fields import Keys
 from schemas.numbers import MAX_NUMBER, number_text, parse_number

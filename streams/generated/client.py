@@ -7,8 +7,8 @@ from itertools import count
 from random import Random
 from typing import Any, NamedTuple
 
-from processors.groups import GroupSpec
-from processors.symbols import SymbolSpec
+from processors.terms.groups import GroupSpec
+from processors.terms.symbols import SymbolSpec
 from schemas.fields import Side
 from schemas.inputs import AnyInput, Cancel, Close, Deposit, Modify, Open, OpenAccount, Place
 from schemas.log import DealRecord, LogRecord, OfferRecord, OrderRecord

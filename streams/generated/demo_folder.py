@@ -7,7 +7,7 @@ from pathlib import Path
 
 from infra.chdb_session import ENGINE_FOLDER
 from infra.store import open_store
-from processors.settings import Settings
+from processors.terms.settings import Settings
 from schemas.errors import BadInput
 from schemas.inputs import Configure
 from schemas.times import MINUTE_US

@@ -6,7 +6,7 @@ from datetime import UTC
 from random import Random
 from typing import IO
 
-from processors.symbols import SymbolSpec
+from processors.terms.symbols import SymbolSpec
 from schemas.numbers import number_text
 from schemas.times import MINUTE_US, SECOND_US, parse_time, time_text
 

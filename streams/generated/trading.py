@@ -10,10 +10,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import cycle
 
-from processors.checks import check_market
+from processors.instructions.checks import check_market
 from processors.routing import Router
-from processors.settings import Settings
 from processors.shard import RULES_VERSION, Shard
+from processors.terms.settings import Settings
 from schemas.errors import BadInput
 from schemas.inputs import AnyInput, Clock, Configure, Epoch
 from schemas.journal import Batch, Deployment, Entry

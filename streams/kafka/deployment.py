@@ -8,8 +8,8 @@ from confluent_kafka import TopicCollection
 
 from processors.checkpoint import read_head
 from processors.dealer import Dealer
-from processors.settings import Settings
 from processors.shard import RULES_VERSION
+from processors.terms.settings import Settings
 from schemas.errors import BadInput, CheckFailed
 from schemas.frames import Frame, Origins, Span
 from schemas.inputs import AnyInput, Configure, Epoch, SetGroup, SetSymbol

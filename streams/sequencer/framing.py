@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 
 from processors.routing import Router, shards_of
-from processors.setting_keys import check_group_keys, check_symbol_keys
 from processors.shard import RULES_VERSION
+from processors.terms.keys import check_group_keys, check_symbol_keys
 from schemas.dead_letters import DeadLetter
 from schemas.errors import BadInput
 from schemas.frames import Frame, Origins, Span

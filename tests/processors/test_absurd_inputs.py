@@ -10,7 +10,7 @@ from typing import Any, get_args
 
 import pytest
 
-from processors.setting_keys import CALC_MODES, GROUP_KEYS, SYMBOL_KEYS, read_keys
+from processors.terms.keys import CALC_MODES, GROUP_KEYS, SYMBOL_KEYS, read_keys
 from schemas.errors import BadInput
 from schemas.fields import Filling, PendingKind
 from schemas.times import DAY_US, SECOND_US, parse_time, parse_zone, time_text

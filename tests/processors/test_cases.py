@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import processors
-from processors.refusals import CODES
+from processors.book.refusals import CODES
 from schemas.log import LOG_RECORDS
 from tests.support.cases import Row, all_cases, play, read
 

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from processors import stop_out
-from processors.ladder import GONE, UNREACHABLE, Ladder
+from processors.book.ladder import GONE, UNREACHABLE, Ladder
 from processors.shard import Shard
+from processors.watch import stop_out
 from schemas import inputs
 from schemas.journal import Entry
 from schemas.numbers import ONE

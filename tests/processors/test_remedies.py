@@ -6,9 +6,9 @@ from dataclasses import fields, replace
 
 import pytest
 
+from processors.book.money import RATE_ONE
 from processors.checkpoint import account_state
 from processors.dealer import Dealer
-from processors.money import RATE_ONE
 from schemas import inputs
 from schemas.claims import OrderTerms, PastQuote, PositionTerms, Removal
 from schemas.errors import BadInput

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from processors.setting_keys import RULEBOOK_KEYS
+from processors.terms.keys import RULEBOOK_KEYS
 from schemas.fields import Keys
 from streams.config import read_config
 from tests.support.cases import RULEBOOKS

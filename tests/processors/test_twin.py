@@ -9,13 +9,14 @@ from itertools import pairwise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from processors import bounds, stop_out
-from processors.accounts import Holding
+from processors.book.accounts import Holding
 from processors.dealer import Dealer
-from processors.equity import exact_equity, least_equity
-from processors.margin import account_margin, margin_of, order_margin
+from processors.margin import bounds
+from processors.margin.equity import exact_equity, least_equity
+from processors.margin.margin import account_margin, margin_of, order_margin
 from processors.routing import shards_of
 from processors.shard import Shard
+from processors.watch import stop_out
 from schemas.journal import Deployment
 from schemas.log import BalanceRecord, DealRecord, PositionRecord, SwapRecord
 from streams.playback import batch_of

@@ -1,6 +1,6 @@
 import pytest
 
-from processors.setting_keys import RULEBOOK_KEYS
+from processors.terms.keys import RULEBOOK_KEYS
 from schemas.errors import BadInput
 from streams.config import read_config
 from tests.support.files import write

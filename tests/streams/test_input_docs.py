@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from dealstream.main import main
-from processors.setting_keys import GROUP_KEYS, RULEBOOK_KEYS, SYMBOL_KEYS
+from processors.terms.keys import GROUP_KEYS, RULEBOOK_KEYS, SYMBOL_KEYS
 from streams.config import read_config
 from tests.support.files import write
 

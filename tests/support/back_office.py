@@ -15,7 +15,7 @@ from zoneinfo import ZoneInfo
 
 from dealstream.main import main
 from infra.store import open_store
-from processors.money import RATE_ONE
+from processors.book.money import RATE_ONE
 from schemas.claims import PastQuote, PositionTerms
 from schemas.flat import json_values
 from schemas.inputs import DealerClose, Decide, OpenClaim, Remedy, Report, Reprice, Strike

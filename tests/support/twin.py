@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 
-from processors import stop_out, triggers
-from processors.index import Index
+from processors.book.index import Index
 from processors.shard import Shard
+from processors.watch import stop_out, triggers
 from schemas.times import NEVER_US
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from backoffice.disputes.audit.book import RATE_UNIT, Book
 from backoffice.disputes.audit.money import Prices, contract, exact, nearest, tick_worth
-from processors.symbols import SymbolSpec
+from processors.terms.symbols import SymbolSpec
 
 _FIXED_MODES = ("futures", "exchange_futures", "exchange_margin_option")
 _AVERAGE_UNIT = 10**8

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from backoffice.disputes.audit.ticks import Tick
-from processors.groups import GroupSpec
-from processors.settings import Settings
-from processors.symbols import SymbolSpec
+from processors.terms.groups import GroupSpec
+from processors.terms.settings import Settings
+from processors.terms.symbols import SymbolSpec
 from schemas.numbers import ONE
 from schemas.state import Position
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from processors.settings import Settings
+from processors.terms.settings import Settings
 from schemas.claims import PastQuote
 from schemas.inputs import Level
 from schemas.state import MarketState

@@ -13,7 +13,7 @@ from backoffice.disputes.audit.margin import margin
 from backoffice.disputes.audit.money import Prices
 from backoffice.disputes.audit.ticks import Gate, Tick, to_points
 from backoffice.replay.words import Words
-from processors.settings import Settings
+from processors.terms.settings import Settings
 from schemas.claims import Finding
 from schemas.errors import BadInput
 from schemas.inputs import Configure, Input, Level, Quote, SetGroup, SetSymbol

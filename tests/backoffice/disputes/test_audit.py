@@ -9,7 +9,7 @@ import pytest
 
 from backoffice.disputes.audit.margin import margin
 from backoffice.disputes.audit.walk import Audit, Start
-from processors.settings import Settings
+from processors.terms.settings import Settings
 from schemas.log import DealRecord
 from schemas.state import AccountState
 from streams.playback import batch_of

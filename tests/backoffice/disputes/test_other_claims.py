@@ -2,8 +2,9 @@
 
 import pytest
 
-from processors import checks, stop_out, triggers
+from processors.instructions import checks
 from processors.shard import RULES_VERSION
+from processors.watch import stop_out, triggers
 from streams import embedded, playback, stored_shards
 from tests.support.disputes import buy, funded, held, outcome, quote, send, spike, ticket
 

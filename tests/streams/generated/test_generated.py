@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 
-from processors.settings import Settings
+from processors.terms.settings import Settings
 from schemas.log import DealRecord, RejectedRecord
 from schemas.times import DAY_US, MINUTE_US
 from streams import embedded

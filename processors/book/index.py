@@ -1,0 +1,128 @@
+"""Who must be looked at when a price or the time reaches a level, so that a quote costs O(log n + those woken).
+
+The index may wake too many and never too few: whoever is woken is tested by the rules themselves.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from processors.book.accounts import Account
+from processors.book.ladder import STAMP_MASK, Ladder
+from processors.book.market import Ladders, Market
+from schemas.fields import TICKETS_PER_ACCOUNT
+from schemas.state import Order, Position
+
+Woken = dict[int, set[int]]  # the tickets to test, by account; an account may be woken with none
+Bounds = dict[Ladder, int]
+
+ANY_BID = 0  # the key of a `bid_up` entry that every quote reaches
+
+
+class Index:
+    # An account with more positions than this is first valued from its totals, and exactly only if that leaves doubt.
+    exact_positions = 8
+
+    def __init__(self) -> None:
+        self._ladders: list[Ladder] = []
+        self.expiries = self._new_ladder()
+
+    def new_ladders(self) -> Ladders:
+        return Ladders(self._new_ladder)
+
+    @contextmanager
+    def loading(self) -> Iterator[None]:
+        """While a checkpoint is restored nothing goes stale, so nothing need be compacted."""
+        for ladder in self._ladders:
+            ladder.hold_compaction(True)
+        yield
+        for ladder in self._ladders:
+            ladder.hold_compaction(False)
+
+    def woken(self, market: Market) -> Woken | None:
+        """Takes out whoever the market's new quote concerns. Each must be watched again afterwards."""
+        ladders, bid, ask, last = market.ladders, market.bid, market.ask, market.last
+        if (
+            bid < ladders.bid_up.top
+            and -bid < ladders.bid_down.top
+            and ask < ladders.ask_up.top
+            and -ask < ladders.ask_down.top
+            and not last
+        ):
+            return None
+        reached = [(ladders.bid_up, bid), (ladders.bid_down, -bid), (ladders.ask_up, ask), (ladders.ask_down, -ask)]
+        if last:
+            reached += [(ladders.last_up, last), (ladders.last_down, -last)]
+        return _by_account(
+            [ticket for each, value in reached if value >= each.top for ticket in each.pop_reached(value)]
+        )
+
+    def next_expiry(self) -> int:
+        return self.expiries.top
+
+    def expired(self, time: int) -> Woken:
+        return _by_account(self.expiries.pop_reached(time))
+
+    def watch_account(self, account: Account, bounds: Bounds) -> None:
+        """Replaces its bounds."""
+        account.stamp = (account.stamp + 1) & STAMP_MASK
+        for ladder, key in bounds.items():
+            ladder.push(key, account)
+
+    def wake_on_next_quote(self, account: Account, market: Market) -> None:
+        market.ladders.bid_up.push(ANY_BID, account)
+
+    def watch_order(self, account: Account, market: Market, order: Order) -> None:
+        order.stamp = (order.stamp + 1) & STAMP_MASK
+        if order.expires:
+            self.expiries.push(order.expires, order)
+        if market.spec.trade_mode == "halted":
+            return
+        if order.at_market:
+            market.ladders.bid_up.push(ANY_BID, order)
+        else:
+            direction = -order.sign if order.style == "limit" else order.sign
+            _watch_level(account, market, order, order.sign, direction, order.price, market.spec.fires_on_last)
+
+    def watch_position(self, account: Account, market: Market, position: Position) -> None:
+        position.stamp = (position.stamp + 1) & STAMP_MASK
+        spec, sign = market.spec, position.sign
+        if spec.trade_mode == "halted":
+            return
+        if position.closing:
+            market.ladders.bid_up.push(ANY_BID, position)
+        if position.sl:
+            _watch_level(account, market, position, -sign, -sign, position.sl, spec.fires_on_last)
+        if position.tp:
+            _watch_level(account, market, position, -sign, sign, position.tp, spec.fires_on_last)
+        if position.trailing:
+            start = sign * max(sign * position.price, sign * (position.sl or position.price))
+            level = start + sign * (position.trailing * spec.point + 1)
+            _watch_level(account, market, position, -sign, sign, level, on_last=False)
+
+    def _new_ladder(self) -> Ladder:
+        self._ladders.append(Ladder())
+        return self._ladders[-1]
+
+
+def _watch_level(
+    account: Account, market: Market, owner: Order | Position, sign: int, direction: int, level: int, on_last: bool
+) -> None:
+    """`sign` is that of the deal which would follow, and `direction` the way that the price must move."""
+    if on_last:
+        ladder = market.ladders.last_up if direction > 0 else market.ladders.last_down
+    else:
+        ladder = market.ladders.by_move[sign][direction]
+        if sign > 0:
+            level -= account.markup * market.spec.point
+    ladder.push(direction * level, owner)
+
+
+def _by_account(tickets: list[int]) -> Woken:
+    woken: Woken = defaultdict(set)
+    for ticket in tickets:
+        number, serial = divmod(ticket, TICKETS_PER_ACCOUNT)
+        of_account = woken[number]
+        if serial:
+            of_account.add(ticket)
+    return woken

@@ -1,0 +1,1 @@
+"""How an order that may deal becomes a deal."""

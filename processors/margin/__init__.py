@@ -1,0 +1,1 @@
+"""What an account needs in margin, and what it is worth."""

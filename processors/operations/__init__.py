@@ -1,0 +1,1 @@
+"""The back office's operations on accounts, claims and remedies."""

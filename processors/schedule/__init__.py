@@ -1,0 +1,1 @@
+"""What the clock and new settings do."""

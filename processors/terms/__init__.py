@@ -1,0 +1,1 @@
+"""The settings: their keys and values, symbols, groups, the calendar, and the rulebooks as data."""

@@ -1,0 +1,1 @@
+"""What a quote does: the gate, triggers and stop-out."""
