@@ -15,7 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC
 from pathlib import Path
 
-from infra.local_clickhouse import local_clickhouse
+from infra.local.clickhouse import local_clickhouse
 from schemas.times import time_text
 from streams.files.playlist import Playlist
 

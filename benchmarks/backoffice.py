@@ -28,8 +28,8 @@ from tempfile import TemporaryDirectory
 from backoffice.reports import REPORTS
 from benchmarks.result import Result, Setup
 from dealstream.main import main as dealstream
-from infra.store import Store, open_store
-from infra.store_rows import RESULT_TABLES
+from infra.store.rows import RESULT_TABLES
+from infra.store.store import Store, open_store
 from schemas.fields import TICKETS_PER_ACCOUNT
 from schemas.times import DAY_US
 from streams import embedded

@@ -17,7 +17,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from infra.store import open_store
+from infra.store.store import open_store
 from schemas.times import HOUR_US, time_text
 
 TARGET_S = 5

@@ -12,8 +12,8 @@ from benchmarks.latency import Topics, percentiles_ms
 from benchmarks.market import Market
 from benchmarks.result import Result, Setup
 from benchmarks.rig import PEERS, Rig, new_topics, peer, rig, send_quotes
-from infra.local_clickhouse import local_clickhouse
-from infra.local_kafka import local_kafka
+from infra.local.clickhouse import local_clickhouse
+from infra.local.kafka import local_kafka
 from schemas.codec import schema_path
 from schemas.inputs import Quote
 from schemas.log import LogRecord

@@ -13,8 +13,8 @@ from benchmarks import books
 from benchmarks.books import Book
 from benchmarks.market import Market
 from benchmarks.result import Setup
-from infra.local_clickhouse import LocalClickHouse
-from infra.store import Store, open_store
+from infra.local.clickhouse import LocalClickHouse
+from infra.store.store import Store, open_store
 from schemas.journal import Batch, Taken
 from streams import embedded
 from streams.kafka.cluster import Cluster

@@ -18,7 +18,7 @@ from streams.playback import batch_of, framed, routed, until_unreadable
 from streams.stored_shards import StoredShards
 
 if TYPE_CHECKING:
-    from infra.store import Store
+    from infra.store.store import Store
 
 STEP_ROWS = 20_000
 MIN_STEP_INPUTS = 256

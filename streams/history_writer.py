@@ -11,8 +11,8 @@ from schemas.snapshots import Snapshot
 from schemas.state import CheckpointPart
 
 if TYPE_CHECKING:
-    from infra.store import Store
-    from infra.store_reader import Binding
+    from infra.store.reader import Binding
+    from infra.store.store import Store
 
 ROLE = "embedded"
 LOAD_ROWS = 100_000

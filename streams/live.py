@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from uuid import uuid4
 
-from infra.store import Store, open_store
-from infra.store_reader import LivePipeline
+from infra.store.reader import LivePipeline
+from infra.store.store import Store, open_store
 from schemas.errors import BadInput
 from schemas.inputs import Clock, Configure
 from streams import sink

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from confluent_kafka import KafkaException
 
-from infra.engine import StoreUnavailable
+from infra.store.engine import StoreUnavailable
 from streams.kafka.errors import KafkaUnavailable, RegistryUnavailable
 from streams.service import Service
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from confluent_kafka import KafkaError, Message, TopicPartition
 
-from infra.store import Store, StoreUnavailable
+from infra.store.store import Store, StoreUnavailable
 from schemas.errors import CheckFailed
 from schemas.journal import Taken
 from schemas.log import LogRecord

@@ -12,7 +12,7 @@ from schemas.log import LogRecord
 from streams.history_writer import ROLE, HistoryWriter
 
 if TYPE_CHECKING:
-    from infra.store import Store
+    from infra.store.store import Store
 
 CHECKPOINT_INPUTS = 40_000
 CHECKPOINT_INPUTS_PER_ACCOUNT = 2  # a checkpoint's cost grows with the book, so its interval does too

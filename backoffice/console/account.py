@@ -8,7 +8,7 @@ from backoffice.reports.broker import Broker
 from backoffice.reports.period import Period
 from backoffice.statements.build import statements_of
 from backoffice.statements.sections import sections, summary
-from infra.store import Store
+from infra.store.store import Store
 from schemas.codec import decode_as
 from schemas.fields import TICKETS_PER_ACCOUNT
 from schemas.log import ClaimRecord, LogRecord

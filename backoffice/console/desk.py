@@ -9,7 +9,7 @@ from backoffice.reports.dealing import REVENUE
 from backoffice.reports.market import OUTAGE_US
 from backoffice.reports.period import Period
 from backoffice.reports.report import Row, Selection
-from infra.store import Store
+from infra.store.store import Store
 from schemas.times import HOUR_US
 
 AT_RISK_ROWS = 10

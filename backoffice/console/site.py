@@ -19,7 +19,7 @@ from backoffice.reports.broker import Broker, read_broker
 from backoffice.reports.period import Period, parse_month
 from backoffice.statements.build import statements_of
 from backoffice.statements.render import statement_html
-from infra.store import QueryFailed, Store, StoreUnavailable
+from infra.store.store import QueryFailed, Store, StoreUnavailable
 from schemas.errors import BadInput, CheckFailed
 
 WAIT_FOR_TURN_S = 30

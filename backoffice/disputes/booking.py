@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from uuid import uuid4
 
-from infra.store import Store
+from infra.store.store import Store
 from schemas.errors import BadInput
 from schemas.inputs import AnyInput, Operation
 from schemas.log import LogRecord, RejectedRecord

@@ -13,7 +13,7 @@ from backoffice.replay.history import StoredHistory
 from backoffice.replay.rerun import Rerun
 from backoffice.replay.what_if import refs_by_ticket
 from backoffice.replay.words import Words
-from infra.store import Store
+from infra.store.store import Store
 from schemas.claims import Criteria
 from schemas.errors import BadInput
 from schemas.inputs import OpenClaim

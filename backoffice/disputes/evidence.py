@@ -8,7 +8,7 @@ from typing import Any
 from backoffice.disputes.exhibit_charts import account_charts, price_charts
 from backoffice.disputes.exhibits import Evidence, gather
 from backoffice.disputes.register import Claim
-from infra.store import Store
+from infra.store.store import Store
 from schemas.claims import PastQuote
 from schemas.flat import json_values
 from schemas.numbers import number_text

@@ -9,7 +9,7 @@ from backoffice.replay.from_log import audited
 from backoffice.replay.history import StoredHistory
 from backoffice.replay.rerun import latest_desk
 from backoffice.replay.words import Words
-from infra.store import Store
+from infra.store.store import Store
 from schemas.claims import PastQuote
 from schemas.errors import BadInput
 from schemas.inputs import Decide

@@ -9,7 +9,7 @@ from backoffice.disputes.case import Case, Present
 from backoffice.disputes.settlement import new_claim
 from backoffice.disputes.spikes import SLOW_FEED_FACTOR, Spike, SpikeFinder
 from backoffice.replay.history import StoredHistory
-from infra.store import Store
+from infra.store.store import Store
 from processors.book.desk import Desk
 from schemas.claims import Criteria, PastQuote
 from schemas.errors import BadInput

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from backoffice.disputes.audit.ticks import Gate, Tick
 from backoffice.disputes.register import journaled
 from backoffice.disputes.spikes import Key
-from infra.engine import literal
-from infra.store import Store
+from infra.store.engine import literal
+from infra.store.store import Store
 from processors.terms.settings import Settings
 from processors.terms.symbols import SymbolSpec
 from schemas.claims import PastQuote

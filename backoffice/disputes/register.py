@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import TypeVar
 
-from infra.store import Store
+from infra.store.store import Store
 from schemas.errors import BadInput, CheckFailed
 from schemas.inputs import Decide, Input
 from schemas.numbers import parse_number

@@ -9,7 +9,7 @@ from backoffice.disputes.deadlines import ANSWER_DAYS, REMEDY_DAYS, business_day
 from backoffice.disputes.judgement import judge
 from backoffice.disputes.register import Claim, decision_of, next_number
 from backoffice.replay.history import StoredHistory
-from infra.store import Store
+from infra.store.store import Store
 from schemas.claims import Criteria
 from schemas.errors import BadInput
 from schemas.fields import Claimant

@@ -6,8 +6,8 @@ from functools import lru_cache
 from itertools import takewhile
 from typing import TYPE_CHECKING, Protocol
 
-from infra.store import Store
-from infra.store_rows import CHECKPOINT_COLUMNS
+from infra.store.rows import CHECKPOINT_COLUMNS
+from infra.store.store import Store
 from processors.checkpoint import read_head
 from schemas.codec import decode_as
 from schemas.errors import BadInput

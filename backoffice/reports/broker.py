@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, tzinfo
 
-from infra.store import Store
+from infra.store.store import Store
 from processors.checkpoint import read_head
 from processors.terms.calendar import local_day
 from processors.terms.settings import Settings

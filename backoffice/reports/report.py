@@ -8,8 +8,8 @@ from typing import Any
 
 from backoffice.reports.broker import Broker
 from backoffice.reports.period import Period
-from infra.migrations import CURRENT_FROM_VERSION
-from infra.store import Store
+from infra.store.migrations import CURRENT_FROM_VERSION
+from infra.store.store import Store
 from schemas.errors import BadInput
 
 Row = dict[str, Any]

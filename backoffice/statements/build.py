@@ -7,7 +7,7 @@ from backoffice.reports.broker import Broker
 from backoffice.reports.period import Period
 from backoffice.statements.holdings import Holdings
 from backoffice.statements.valuation import closing_value
-from infra.store import Store
+from infra.store.store import Store
 from schemas.codec import decode_as
 from schemas.errors import BadInput, CheckFailed
 from schemas.log import BalanceRecord, DealRecord, LogRecord, TermsRecord

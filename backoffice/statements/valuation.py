@@ -7,7 +7,7 @@ from typing import Any
 from backoffice.replay.history import StoredHistory
 from backoffice.replay.rerun import Rerun
 from backoffice.statements.holdings import Holdings
-from infra.store import Store
+from infra.store.store import Store
 from schemas.inputs import Clock
 from schemas.numbers import parse_number
 from schemas.reflect import stored_fields

@@ -6,8 +6,8 @@ from backoffice.verify.extent import Extent
 from backoffice.verify.journal import checked_journal
 from backoffice.verify.log import checked_log
 from backoffice.verify.replay import Replay, ShardReport
-from infra.store import Store
-from infra.store_rows import RESULT_TABLES
+from infra.store.rows import RESULT_TABLES
+from infra.store.store import Store
 from schemas.errors import CheckFailed
 from schemas.journal import Deployment
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from infra.store import Store
-from infra.store_reader import Row
-from infra.store_rows import RESULT_TABLES
+from infra.store.reader import Row
+from infra.store.rows import RESULT_TABLES
+from infra.store.store import Store
 from processors.checkpoint import read_head
 from schemas.errors import BadInput, CheckFailed
 from schemas.state import CheckpointHead, CheckpointPart

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from backoffice.verify.extent import Extent, difference
-from infra.store import Store
-from infra.store_reader import JOURNAL_PAGE_INPUTS, Row, journal_batch, spans
-from infra.store_rows import ENTRY_COLUMNS, entry_values
+from infra.store.reader import JOURNAL_PAGE_INPUTS, Row, journal_batch, spans
+from infra.store.rows import ENTRY_COLUMNS, entry_values
+from infra.store.store import Store
 from schemas.chains import entry_hash, journal_start, quote_hash
 from schemas.codec import decode_as
 from schemas.errors import BadInput, CheckFailed

@@ -6,10 +6,10 @@ from functools import lru_cache
 from typing import Any
 
 from backoffice.verify.extent import Extent, difference
-from infra.native import DECIMAL, Columns, saturated
-from infra.store import Store
-from infra.store_reader import LOG_PAGE_RECORDS, Row, spans
-from infra.store_rows import LOG_TYPES, RESULT_TABLES, log_groups, result_types
+from infra.store.native import DECIMAL, Columns, saturated
+from infra.store.reader import LOG_PAGE_RECORDS, Row, spans
+from infra.store.rows import LOG_TYPES, RESULT_TABLES, log_groups, result_types
+from infra.store.store import Store
 from schemas.chains import LOG_START, log_hash
 from schemas.codec import decode_as
 from schemas.errors import BadInput

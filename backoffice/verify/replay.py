@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from itertools import pairwise
 
 from backoffice.verify.extent import Extent, difference, stored_head, wrong_checkpoint
-from infra.store import Store
+from infra.store.store import Store
 from processors.checkpoint import read_head
 from processors.dealer import Dealer
 from processors.shard import RULES_VERSION

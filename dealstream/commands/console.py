@@ -14,7 +14,7 @@ from backoffice.console.access import TOKEN_VARIABLE, Access
 from backoffice.console.server import ConsoleServer
 from backoffice.console.site import Site
 from dealstream.options import add_setting, add_store, required_store_location
-from infra.store import open_store
+from infra.store.store import open_store
 from streams.kafka.security import secret
 
 EXAMPLES = """  dealstream console --data store

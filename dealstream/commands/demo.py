@@ -13,7 +13,7 @@ from pathlib import Path
 from dealstream import options
 from dealstream.output import write_rows
 from dealstream.progress import Progress
-from infra.store import open_store
+from infra.store.store import open_store
 from schemas.inputs import Configure
 from schemas.journal import Batch
 from schemas.times import time_text

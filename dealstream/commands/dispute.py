@@ -18,7 +18,7 @@ from backoffice.replay.rerun import latest_desk
 from dealstream import claim_options, dealing_desk, options
 from dealstream.claim_options import account_number, claim_number, ticket_number
 from dealstream.output import add_format, printable, write_rows
-from infra.store import Store, open_store
+from infra.store.store import Store, open_store
 from schemas.errors import BadInput
 from schemas.numbers import number_text
 from schemas.times import to_datetime

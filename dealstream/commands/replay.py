@@ -20,7 +20,7 @@ from backoffice.replay.what_if import Changes, find_instruction, find_quotes
 from dealstream import options
 from dealstream.claim_options import account_number, moment
 from dealstream.output import printable
-from infra.store import Store, open_store
+from infra.store.store import Store, open_store
 from processors.terms.keys import check_group_keys, check_symbol_keys
 from processors.terms.settings import Settings
 from schemas.errors import BadInput

@@ -14,7 +14,7 @@ from backoffice.reports.report import Selection
 from dealstream.options import add_store, required_store_location
 from dealstream.output import add_format, write_rows
 from dealstream.selection import account_number, add_period, chosen_period
-from infra.store import open_store
+from infra.store.store import open_store
 
 EXAMPLES = """  dealstream report
   dealstream report exposure --data store

@@ -111,7 +111,7 @@ def _embedded(args: argparse.Namespace, configure: Configure, run: _Run, data: P
     if not (data or url):
         embedded.play(configure, run.batches(), None, args.shards, run.on_log)
         return
-    from infra.store import open_store
+    from infra.store.store import open_store
 
     with open_store(data, url, create=True) as store:
         if notice := store.age_notice():

@@ -18,7 +18,7 @@ from dealstream import options
 from schemas.errors import BadInput, CheckFailed
 
 if TYPE_CHECKING:
-    from infra.store import Store
+    from infra.store.store import Store
     from schemas.journal import Deployment
     from streams.kafka.cluster import Cluster
     from streams.service import Service
@@ -95,7 +95,7 @@ def _dealer(args: argparse.Namespace, cluster: "Cluster", running: "Service") ->
     from streams.dealing.worker import run_worker
 
     def store() -> "Store":
-        from infra.store import open_store
+        from infra.store.store import open_store
 
         return open_store(data, clickhouse)
 
@@ -106,9 +106,9 @@ def _dealer(args: argparse.Namespace, cluster: "Cluster", running: "Service") ->
 
 
 def _sink(args: argparse.Namespace, cluster: "Cluster", running: "Service") -> None:
-    from infra.store import open_store
-    from infra.store_reader import LivePipeline
-    from infra.store_socket import serve_store
+    from infra.store.folder_socket import serve_store
+    from infra.store.reader import LivePipeline
+    from infra.store.store import open_store
     from streams.outages import patiently
     from streams.sink import run_sink
 

@@ -10,7 +10,7 @@ from itertools import chain
 
 from dealstream.options import add_store, required_store_location
 from dealstream.output import add_format, write_rows
-from infra.store import open_store
+from infra.store.store import open_store
 from schemas.errors import BadInput
 
 EXAMPLES = """  dealstream sql "SELECT * FROM deals WHERE account = 7 ORDER BY seq" --data store

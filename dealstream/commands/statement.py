@@ -18,7 +18,7 @@ from dealstream.options import add_store, required_store_location
 from dealstream.output import csv_cell
 from dealstream.progress import Progress
 from dealstream.selection import account_number, add_period, chosen_period
-from infra.store import Store, open_store
+from infra.store.store import Store, open_store
 from schemas.errors import BadInput
 
 EXAMPLES = """  dealstream statement --account 1001 --from 2024-03-01 --to 2024-03-04 --data store > statement.html

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from backoffice.verify import ShardReport, verify
 from dealstream.options import add_store, required_store_location
 from dealstream.progress import Progress
-from infra.store import open_store
+from infra.store.store import open_store
 
 EXAMPLES = """  dealstream verify --data store
   dealstream verify --clickhouse clickhouse://localhost/dealstream"""

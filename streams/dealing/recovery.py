@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from infra.engine import StoreUnavailable
+from infra.store.engine import StoreUnavailable
 from processors.dealer import Dealer
 from schemas.errors import CheckFailed
 from schemas.fields import HASH_BYTES
@@ -20,7 +20,7 @@ from streams.dealing.cursor import Cursor
 from streams.kafka.history import TopicHistory
 
 if TYPE_CHECKING:
-    from infra.store import Store
+    from infra.store.store import Store
 
 OpenStore = Callable[[], AbstractContextManager["Store"]]
 

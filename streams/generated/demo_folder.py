@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
 
-from infra.chdb_session import ENGINE_FOLDER
-from infra.store import open_store
+from infra.store.chdb_session import ENGINE_FOLDER
+from infra.store.store import open_store
 from processors.terms.settings import Settings
 from schemas.errors import BadInput
 from schemas.inputs import Configure

@@ -9,7 +9,7 @@ from confluent_kafka import ConsumerGroupTopicPartitions, IsolationLevel, KafkaE
 from confluent_kafka.admin import AdminClient, ConfigResource, OffsetSpec, ResourceType  # type: ignore[attr-defined]
 from confluent_kafka.cimpl import NewTopic
 
-from infra.local_kafka import replication
+from infra.local.kafka import replication
 from schemas.errors import BadInput
 from streams.kafka.errors import KafkaUnavailable as KafkaUnavailable
 from streams.kafka.topics import TOPICS

@@ -10,7 +10,7 @@ from typing import Any
 
 from confluent_kafka import Consumer, Producer
 
-from infra.local_kafka import HOST, local_kafka
+from infra.local.kafka import HOST, local_kafka
 from schemas.errors import BadInput
 from streams.kafka.admin import Admin
 from streams.kafka.errors import giving_up_on_the_registry

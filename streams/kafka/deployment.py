@@ -26,7 +26,7 @@ from streams.outages import reported
 from streams.playback import batch_of
 
 if TYPE_CHECKING:
-    from infra.store import Store
+    from infra.store.store import Store
 
 _OPENING = -1  # the source of the first two inputs of a live history
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from confluent_kafka import TopicPartition
 
-from infra.store import Store, open_store
+from infra.store.store import Store, open_store
 from processors.routing import shards_of
 from schemas.codec import fast_encode
 from schemas.errors import BadInput

@@ -4,7 +4,7 @@ import pytest
 
 from backoffice.verify import verify
 from dealstream.main import main
-from infra.store import open_store
+from infra.store.store import open_store
 from processors.dealer import Dealer
 from processors.shard import RULES_VERSION
 from schemas.chains import seal

@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-from infra.local_clickhouse import local_clickhouse
-from infra.local_kafka import local_kafka
+from infra.local.clickhouse import local_clickhouse
+from infra.local.kafka import local_kafka
 from streams.kafka.cluster import Cluster
 from tests.chaos.run import plan, run
 from tests.chaos.stage import Stage

@@ -3,7 +3,7 @@
 import subprocess
 from collections import Counter
 
-from infra.store import open_store
+from infra.store.store import open_store
 from schemas.log import InstructionRecord
 from streams.kafka.dead_letters import read_dead_letters
 from tests.support.services import COMMAND

@@ -1,7 +1,7 @@
 import sys
 
-from infra.local_clickhouse import local_clickhouse
-from infra.local_kafka import local_kafka
+from infra.local.clickhouse import local_clickhouse
+from infra.local.kafka import local_kafka
 from streams.kafka.cluster import Cluster
 from tests.chaos.faults import rewind_sequencer
 from tests.chaos.run import plan, run

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from dealstream.main import main
-from infra.store import open_store
+from infra.store.store import open_store
 from streams.generated.demo_folder import DemoFolder
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

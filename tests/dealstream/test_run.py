@@ -7,8 +7,8 @@ import sys
 import pytest
 
 from dealstream.main import main
-from infra.store import open_store
-from infra.store_reader import LivePipeline
+from infra.store.reader import LivePipeline
+from infra.store.store import open_store
 from tests.support.stored_runs import BROKER, COMMENT, first_day, flags, run_arguments, run_into, second_day
 
 

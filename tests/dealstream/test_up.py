@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dealstream.main import main
-from infra.store import open_store
+from infra.store.store import open_store
 from schemas.codec import encode
 from schemas.inputs import Deposit, Open, OpenAccount, Report, SetSymbol
 from schemas.numbers import ONE

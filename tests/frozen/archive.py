@@ -12,7 +12,7 @@ FOLDER = Path(__file__).parent
 
 
 def current_formats():
-    migrations = sorted(files("infra.migrations").iterdir(), key=lambda file: file.name)
+    migrations = sorted(files("infra.store.migrations").iterdir(), key=lambda file: file.name)
     return {
         "schemas": {header[2:].hex(): each.kind.__name__ for header, each in known_formats().items()},
         "migrations": {file.name: sha256(file.read_bytes()).hexdigest() for file in migrations if ".sql" in file.name},

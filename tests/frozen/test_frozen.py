@@ -10,7 +10,7 @@ from collections import defaultdict
 import pytest
 
 from backoffice.verify import verify
-from infra.store import open_store
+from infra.store.store import open_store
 from processors.dealer import Dealer
 from processors.shard import RULES_VERSION
 from schemas.codec import decode

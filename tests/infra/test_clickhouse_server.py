@@ -4,8 +4,8 @@ import subprocess
 
 import pytest
 
-from infra.local_clickhouse import local_clickhouse
-from infra.store import StoreUnavailable, open_store
+from infra.local.clickhouse import local_clickhouse
+from infra.store.store import StoreUnavailable, open_store
 from schemas.errors import BadInput
 from tests.support.records import sample_log
 

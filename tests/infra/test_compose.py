@@ -10,7 +10,7 @@ import pytest
 
 from dealstream.commands import service
 from dealstream.main import main
-from infra.kafka_jars import KAFKA_VERSION
+from infra.local.kafka_jars import KAFKA_VERSION
 from tests.support.compose import COMPOSE, ROOT, own_commands
 
 SERVICES = COMPOSE["services"]

@@ -7,14 +7,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from infra.kafka_jars import find_java, kafka_jars
-from infra.local_kafka import local_kafka, replication
+from infra.local.kafka import local_kafka, replication
+from infra.local.kafka_jars import find_java, kafka_jars
 from schemas.errors import BadInput
 from streams.kafka.cluster import Cluster
 from tests.support.kafka import eventually, messages_in
 
 HOLD = """import pathlib, sys, time
-from infra.local_kafka import local_kafka
+from infra.local.kafka import local_kafka
 with local_kafka(pathlib.Path(sys.argv[1])) as kafka:
     print(kafka.bootstrap, flush=True)
     time.sleep(600)"""

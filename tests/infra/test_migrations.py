@@ -5,11 +5,11 @@ from functools import partial
 
 import pytest
 
-from infra import migrations
-from infra.clickhouse_folder import FolderEngine
-from infra.clickhouse_server import ServerEngine
-from infra.engine import QueryFailed
-from infra.store import open_store
+from infra.store import migrations
+from infra.store.clickhouse_folder import FolderEngine
+from infra.store.clickhouse_server import ServerEngine
+from infra.store.engine import QueryFailed
+from infra.store.store import open_store
 from schemas.errors import BadInput
 from tests.support.records import sample_log
 
@@ -96,7 +96,7 @@ def test_a_table_with_a_column_twice_is_not_taken_for_applied(location, tmp_path
 
 def test_what_an_old_engine_left_out_is_applied_after_its_upgrade(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("infra.store.engine_version", lambda _: "18.16.1")
+        patch.setattr("infra.store.store.engine_version", lambda _: "18.16.1")
         with open_store(tmp_path, None, create=True) as store:
             assert "003_datetime_views" in store.age_notice()
             assert 3 not in versions(store)

@@ -7,10 +7,10 @@ from typing import get_args
 import pytest
 
 from dealstream.output import json_value
-from infra.migrations import migrations
-from infra.native import MAX_DECIMAL
-from infra.store import QueryFailed, open_store
-from infra.store_rows import LOG_TYPES, RESULT_TABLES, STRETCH_RECORDS, record_columns, result_types
+from infra.store.migrations import migrations
+from infra.store.native import MAX_DECIMAL
+from infra.store.rows import LOG_TYPES, RESULT_TABLES, STRETCH_RECORDS, record_columns, result_types
+from infra.store.store import QueryFailed, open_store
 from schemas.chains import LOG_START, journal_hashes, journal_start, seal
 from schemas.errors import BadInput, CheckFailed
 from schemas.flat import json_values

@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from infra.store import StoreUnavailable, open_store
-from infra.store_socket import SOCKET_NAME, serve_store
+from infra.store.folder_socket import SOCKET_NAME, serve_store
+from infra.store.store import StoreUnavailable, open_store
 from schemas.errors import BadInput
 from schemas.journal import Deployment
 from tests.support.records import sample_log
@@ -16,8 +16,8 @@ from tests.support.records import sample_log
 HOLDER = """
 import sys
 from pathlib import Path
-from infra.store import open_store
-from infra.store_socket import serve_store
+from infra.store.store import open_store
+from infra.store.folder_socket import serve_store
 with open_store(Path(sys.argv[1]), None, create=True) as store, serve_store(store, Path(sys.argv[1])):
     print("serving", flush=True)
     sys.stdin.read()

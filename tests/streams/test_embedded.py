@@ -3,7 +3,7 @@ from datetime import UTC
 import pytest
 
 from backoffice.verify import verify
-from infra.store import Store, open_store
+from infra.store.store import Store, open_store
 from schemas.errors import BadInput
 from schemas.inputs import Deposit
 from schemas.numbers import ONE

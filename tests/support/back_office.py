@@ -14,7 +14,7 @@ from random import Random
 from zoneinfo import ZoneInfo
 
 from dealstream.main import main
-from infra.store import open_store
+from infra.store.store import open_store
 from processors.book.money import RATE_ONE
 from schemas.claims import PastQuote, PositionTerms
 from schemas.flat import json_values

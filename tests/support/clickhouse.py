@@ -8,7 +8,7 @@ from uuid import uuid4
 
 import pytest
 
-from infra.local_clickhouse import local_clickhouse
+from infra.local.clickhouse import local_clickhouse
 
 
 @pytest.fixture(scope="session")
@@ -23,7 +23,7 @@ def clickhouse_address() -> Iterator[str]:
 @pytest.fixture
 def clickhouse_url(clickhouse_address: str) -> Iterator[str]:
     """The URL of a database that does not exist yet, and is dropped afterwards."""
-    from infra.clickhouse_server import ServerEngine
+    from infra.store.clickhouse_server import ServerEngine
 
     database = f"test_{uuid4().hex}"
     url = urlsplit(clickhouse_address)._replace(path=f"/{database}").geturl()

@@ -6,7 +6,7 @@ from contextlib import redirect_stdout
 from decimal import Decimal
 
 from dealstream.main import main
-from infra.store import open_store
+from infra.store.store import open_store
 from schemas.fields import TICKETS_PER_ACCOUNT
 from tests.support.stored_runs import flags, run_arguments
 

@@ -10,7 +10,7 @@ import pytest
 from confluent_kafka import OFFSET_BEGINNING, KafkaError, TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
-from infra.local_kafka import local_kafka
+from infra.local.kafka import local_kafka
 from streams.kafka.cluster import Cluster
 from streams.kafka.topics import TOPICS
 

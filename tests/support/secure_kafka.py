@@ -15,7 +15,7 @@ from confluent_kafka.admin import (
     UserScramCredentialUpsertion,
 )
 
-from infra.local_kafka import local_kafka
+from infra.local.kafka import local_kafka
 from streams.kafka.cluster import Cluster
 
 KEY_PASSWORD = "key-hunter2"

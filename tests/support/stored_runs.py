@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from dealstream.main import main
-from infra.store import open_store
+from infra.store.store import open_store
 
 BROKER = """
 [groups.retail]

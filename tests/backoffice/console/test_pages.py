@@ -6,8 +6,8 @@ from decimal import Decimal
 import pytest
 from playwright.sync_api import expect
 
-from infra.store import open_store
-from infra.store_socket import serve_store
+from infra.store.folder_socket import serve_store
+from infra.store.store import open_store
 from schemas.inputs import DealerClose
 from streams.embedded import append_operations
 from tests.support import log_figures as figures

@@ -3,7 +3,7 @@
 import pytest
 
 from backoffice.replay import history
-from infra.store_reader import StoreReader
+from infra.store.reader import StoreReader
 from streams import embedded, stored_shards
 from tests.support.disputes import Broker, buy, funded, held, quote, send, spike, ticket
 

@@ -12,8 +12,8 @@ from backoffice.reports.period import Period
 from backoffice.reports.report import Selection
 from backoffice.statements.build import statements_of
 from dealstream.main import main
-from infra.store import open_store
-from infra.store_rows import RESULT_TABLES
+from infra.store.rows import RESULT_TABLES
+from infra.store.store import open_store
 from tests.support.back_office import HOSTILE, shared_run
 from tests.support.stored_runs import first_day, flags, line, quote, run_into, tamper
 

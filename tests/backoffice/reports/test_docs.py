@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from backoffice.reports import REPORTS
-from infra.migrations import migrations
-from infra.store import open_store
+from infra.store.migrations import migrations
+from infra.store.store import open_store
 from tests.support.back_office import shared_run
 
 PAGE = (Path(__file__).parents[3] / "docs" / "reports.md").read_text(encoding="utf-8")

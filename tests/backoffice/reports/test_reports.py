@@ -12,7 +12,7 @@ from backoffice.reports import REPORTS
 from backoffice.reports.broker import read_broker
 from backoffice.reports.period import Period
 from backoffice.reports.report import Selection
-from infra.store import open_store
+from infra.store.store import open_store
 from processors.dealer import Dealer
 from schemas.numbers import to_decimal
 from tests.support import log_figures as figures

@@ -14,7 +14,7 @@ from backoffice.reports.period import Period
 from backoffice.statements.build import statements_of
 from dealstream.commands.statement import document
 from dealstream.main import main
-from infra.store import open_store
+from infra.store.store import open_store
 from schemas.inputs import Clock
 from schemas.numbers import to_decimal
 from schemas.times import to_us

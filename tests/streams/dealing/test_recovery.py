@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 from confluent_kafka import KafkaException
 
-from infra.store import open_store
+from infra.store.store import open_store
 from processors.checkpoint import read_head
 from processors.shard import RULES_VERSION
 from schemas.codec import encode

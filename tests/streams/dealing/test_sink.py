@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import pytest
 
 from dealstream.main import main
-from infra.store import open_store
+from infra.store.store import open_store
 from schemas.errors import CheckFailed
 from streams.kafka.ends import has_read, topic_ends
 from streams.service import Service

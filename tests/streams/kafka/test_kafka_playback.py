@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from dealstream.main import main
-from infra.store import open_store
+from infra.store.store import open_store
 from schemas.errors import BadInput
 from schemas.inputs import Configure
 from streams import embedded

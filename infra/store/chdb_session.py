@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from infra.engine import QueryFailed, error_text
+from infra.store.engine import QueryFailed, error_text
 from schemas.errors import BadInput
 
 ENGINE_FOLDER = "clickhouse"

@@ -14,8 +14,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import BinaryIO, cast, get_args
 
-from infra.chdb_session import ChdbSession, Verb, is_held_here
-from infra.engine import QueryFailed
+from infra.store.chdb_session import ChdbSession, Verb, is_held_here
+from infra.store.engine import QueryFailed
 
 SOCKET_NAME = "store.sock"
 PROTOCOL_VERSION = 1

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from infra.kafka_node import Node
+from infra.local.kafka_node import Node
 from schemas.errors import BadInput
 
 HOST = "127.0.0.1"

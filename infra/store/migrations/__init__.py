@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from infra.engine import Engine, QueryFailed
-from infra.native import HASH
+from infra.store.engine import Engine, QueryFailed
+from infra.store.native import HASH
 from schemas.errors import BadInput
 
 NEEDS_CURRENT = "-- needs a current engine"

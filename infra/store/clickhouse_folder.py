@@ -15,10 +15,10 @@ from clickhouse_driver.context import Context
 from clickhouse_driver.errors import UnknownTypeError
 from clickhouse_driver.streams.native import BlockInputStream
 
-from infra.chdb_session import ENGINE_FOLDER, ChdbSession, Verb
-from infra.engine import Page, QueryFailed, StoreUnavailable
-from infra.native import Block
-from infra.store_socket import SocketSession
+from infra.store.chdb_session import ENGINE_FOLDER, ChdbSession, Verb
+from infra.store.engine import Page, QueryFailed, StoreUnavailable
+from infra.store.folder_socket import SocketSession
+from infra.store.native import Block
 from schemas.errors import BadInput
 
 WAIT_FOR_FOLDER_S = 600

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from infra.kafka_jars import INSTALL_ADVICE, find_java, kafka_jars
+from infra.local.kafka_jars import INSTALL_ADVICE, find_java, kafka_jars
 from schemas.errors import BadInput
 
 START_SECONDS = 180

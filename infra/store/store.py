@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Self
 from uuid import uuid4
 
-from infra.clickhouse_folder import FolderEngine
-from infra.clickhouse_server import ServerEngine
-from infra.engine import Engine, QueryFailed, StoreUnavailable
-from infra.migrations import CURRENT_FROM_VERSION, engine_version, is_current, migrate
-from infra.native import Columns, encode_block
-from infra.store_reader import Binding, LivePipeline, StoreReader
-from infra.store_rows import (
+from infra.store.clickhouse_folder import FolderEngine
+from infra.store.clickhouse_server import ServerEngine
+from infra.store.engine import Engine, QueryFailed, StoreUnavailable
+from infra.store.migrations import CURRENT_FROM_VERSION, engine_version, is_current, migrate
+from infra.store.native import Columns, encode_block
+from infra.store.reader import Binding, LivePipeline, StoreReader
+from infra.store.rows import (
     CHECKPOINT_COLUMNS,
     JOURNAL_TYPES,
     LOG_TYPES,

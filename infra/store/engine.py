@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, Protocol
 
-from infra.native import Block
+from infra.store.native import Block
 from schemas.errors import BadInput
 
 

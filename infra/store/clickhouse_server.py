@@ -16,8 +16,8 @@ from clickhouse_driver.util.helpers import parse_url
 from clickhouse_driver.varint import write_varint
 from clickhouse_driver.writer import write_binary_str
 
-from infra.engine import Page, QueryFailed, StoreUnavailable, error_text
-from infra.native import Block
+from infra.store.engine import Page, QueryFailed, StoreUnavailable, error_text
+from infra.store.native import Block
 from schemas.errors import BadInput
 
 DEFAULT_DATABASE = "dealstream"

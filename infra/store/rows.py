@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any, get_args, get_origin
 
-from infra.native import DECIMAL, HASH, Columns
+from infra.store.native import DECIMAL, HASH, Columns
 from schemas.chains import entry_message
 from schemas.fields import HASH_BYTES
 from schemas.flat import own_fields

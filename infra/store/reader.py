@@ -6,8 +6,8 @@ from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from infra.engine import Engine, Page, QueryFailed, with_params
-from infra.store_rows import CHECKPOINT_COLUMNS, JOURNAL_TYPES, STRETCH_RECORDS
+from infra.store.engine import Engine, Page, QueryFailed, with_params
+from infra.store.rows import CHECKPOINT_COLUMNS, JOURNAL_TYPES, STRETCH_RECORDS
 from schemas.chains import LOG_START, journal_start
 from schemas.codec import decode_as
 from schemas.errors import BadInput, CheckFailed
