@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 
 from benchmarks.result import Setup
-from streams.runtime import tune_garbage_collector
+from streams.runtime.interpreter import tune_garbage_collector
 
 ROWS = {
     "nautilus": "core.against_nautilus",

@@ -32,7 +32,7 @@ from infra.store.rows import RESULT_TABLES
 from infra.store.store import Store, open_store
 from schemas.fields import TICKETS_PER_ACCOUNT
 from schemas.times import DAY_US
-from streams import embedded
+from streams.embedded import runner as embedded
 from streams.generated.demo_folder import DemoFolder
 from streams.generated.trading import FIRST_ACCOUNT
 

@@ -15,8 +15,8 @@ from schemas.fields import Keys, PendingKind
 from schemas.inputs import AnyInput, Configure
 from schemas.journal import Batch, Entry
 from schemas.numbers import ONE
-from streams.config import read_config
-from streams.playback import batch_of
+from streams.files.config import read_config
+from streams.files.own_clock import batch_of
 
 CURRENCIES = ("USD", "EUR", "GBP")
 RULEBOOKS = ("dealing-desk", "ecn", "multi-asset")

@@ -22,7 +22,7 @@ from schemas.codec import format_of
 from schemas.journal import Batch, Deployment, Entry
 from schemas.log import DealRecord, LogRecord, StopOutRecord
 from schemas.numbers import ONE, number_text
-from streams.playback import batch_of
+from streams.files.own_clock import batch_of
 from tests.support.twin import Twin
 
 TRIES = 3  # of a short benchmark, of which the best counts: a shared core's speed swings widely

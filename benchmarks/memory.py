@@ -13,7 +13,7 @@ from processors.dealer import Dealer
 from schemas.inputs import Instruction, Targeted
 from schemas.journal import Entry
 from schemas.times import DAY_US
-from streams.playback import batch_of
+from streams.files.own_clock import batch_of
 
 
 def resident_bytes() -> int:

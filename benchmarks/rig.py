@@ -16,9 +16,9 @@ from benchmarks.result import Setup
 from infra.local.clickhouse import LocalClickHouse
 from infra.store.store import Store, open_store
 from schemas.journal import Batch, Taken
-from streams import embedded
+from streams.control.deployment import open_deployment, start_live
+from streams.embedded import runner as embedded
 from streams.kafka.cluster import Cluster
-from streams.kafka.deployment import open_deployment, start_live
 from streams.kafka.history import TopicHistory
 from streams.sequencer.plain_quotes import plain_quote_messages
 from tests.support.kafka import eventually

@@ -7,7 +7,7 @@ import sys
 from importlib import import_module
 
 from schemas.errors import BadInput, CheckFailed
-from streams.runtime import tune_garbage_collector
+from streams.runtime.interpreter import tune_garbage_collector
 
 COMMANDS = {
     "demo": "generate a market and its clients, and deal them",

@@ -9,7 +9,7 @@ from infra.store.store import Store
 from schemas.errors import BadInput
 from schemas.inputs import AnyInput, Operation
 from schemas.log import LogRecord, RejectedRecord
-from streams.embedded import append_operations
+from streams.embedded.runner import append_operations
 
 _STORING_SECONDS = 30
 
@@ -40,8 +40,8 @@ class Booking:
         return records
 
     def _through_kafka(self, operations: Sequence[AnyInput], bootstrap: str, prefix: str) -> list[LogRecord]:
+        from streams.control.submit import submit
         from streams.kafka.cluster import running_cluster
-        from streams.kafka.submit import submit
 
         cluster = running_cluster(bootstrap, prefix)
         records = [record for each in operations if isinstance(each, Operation) for record in submit(cluster, each)]

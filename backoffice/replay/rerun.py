@@ -14,7 +14,7 @@ from schemas.inputs import AnyInput, Clock
 from schemas.journal import Batch, Entry
 from schemas.log import LogRecord
 from schemas.times import NEVER_US, time_text
-from streams.playback import batch_of
+from streams.files.own_clock import batch_of
 
 
 class Rerun:

@@ -25,7 +25,7 @@ from schemas.inputs import (
 from schemas.journal import Batch, Entry
 from schemas.log import DealRecord, InstructionRecord, LogRecord, OrderRecord, PositionRecord
 from schemas.times import NEVER_US, SECOND_US, time_text
-from streams.playback import batch_of
+from streams.files.own_clock import batch_of
 
 _OPENING_INPUTS = 2  # the epoch and the settings
 _time_of = attrgetter("time")

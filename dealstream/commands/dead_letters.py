@@ -28,8 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @giving_up_on_the_registry()
 def execute(args: argparse.Namespace) -> int:
+    from streams.control.dead_letters import read_dead_letters
     from streams.kafka.cluster import running_cluster
-    from streams.kafka.dead_letters import read_dead_letters
 
     if args.last is not None and not 0 < args.last <= sys.maxsize:
         raise BadInput("--last must be a whole number above zero")

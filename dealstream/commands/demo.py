@@ -17,7 +17,7 @@ from infra.store.store import open_store
 from schemas.inputs import Configure
 from schemas.journal import Batch
 from schemas.times import time_text
-from streams import embedded
+from streams.embedded import runner as embedded
 from streams.files.playlist import Playlist
 from streams.generated.demo_folder import ID_PREFIX, DemoFolder
 from streams.generated.story import COLUMNS, Story
@@ -65,8 +65,8 @@ def _with_progress(playlist: Playlist, progress: Progress) -> Iterator[Batch]:
 def _through_kafka(
     args: argparse.Namespace, folder: DemoFolder, configure: Configure, batches: Iterator[Batch], story: Story
 ) -> None:
+    from streams.control.playback import play
     from streams.kafka.cluster import connect
-    from streams.kafka.playback import play
 
     # Topics of its own, so that it meets neither a live pipeline nor an earlier demo on the same cluster.
     prefix = f"{args.prefix}-demo-{os.urandom(4).hex()}"

@@ -15,7 +15,8 @@ from backoffice.disputes import evidence, exhibits, register, settlement
 from backoffice.disputes.booking import Booking
 from backoffice.replay.history import StoredHistory
 from backoffice.replay.rerun import latest_desk
-from dealstream import claim_options, dealing_desk, options
+from dealstream import claim_options, options
+from dealstream import interventions as dealing_desk
 from dealstream.claim_options import account_number, claim_number, ticket_number
 from dealstream.output import add_format, printable, write_rows
 from infra.store.store import Store, open_store

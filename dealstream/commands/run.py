@@ -19,8 +19,8 @@ from schemas.flat import json_values
 from schemas.inputs import Configure
 from schemas.journal import Batch
 from schemas.log import LogRecord
-from streams import embedded
-from streams.config import read_config
+from streams.embedded import runner as embedded
+from streams.files.config import read_config
 from streams.files.playlist import Playlist
 
 EXAMPLES = """  dealstream run --config broker.toml scenario.jsonl --log -
@@ -122,8 +122,8 @@ def _embedded(args: argparse.Namespace, configure: Configure, run: _Run, data: P
 def _through_kafka(
     args: argparse.Namespace, configure: Configure, run: _Run, data: Path | None, url: str | None
 ) -> None:
+    from streams.control.playback import play
     from streams.kafka.cluster import connect
-    from streams.kafka.playback import play
 
     with connect(args.kafka, args.prefix) as cluster:
         play(cluster, configure, run.batches(), args.shards, data, url, run.on_log, args.append)

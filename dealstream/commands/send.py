@@ -12,7 +12,7 @@ from itertools import chain
 from dealstream.inputs import add_inputs, playlist
 from dealstream.options import add_config, add_kafka, add_setting
 from dealstream.progress import Progress
-from streams.config import read_config
+from streams.files.config import read_config
 from streams.kafka.errors import giving_up_on_the_registry
 
 EXAMPLES = """  dealstream send orders.jsonl --kafka localhost:9092
@@ -32,8 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @giving_up_on_the_registry()
 def execute(args: argparse.Namespace) -> int:
+    from streams.control.send import Sender, check_sendable, paced
     from streams.kafka.cluster import running_cluster
-    from streams.kafka.send import Sender, check_sendable, paced
 
     cluster = running_cluster(args.kafka, args.prefix)
     inputs = playlist(args, args.config and read_config(args.config), live=check_sendable)

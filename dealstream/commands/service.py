@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from infra.store.store import Store
     from schemas.journal import Deployment
     from streams.kafka.cluster import Cluster
-    from streams.service import Service
+    from streams.runtime.service import Service
 
 EXAMPLES = """  dealstream service sequencer --kafka kafka:9092 --config broker.toml --shards 4 --health-port 8080
   dealstream service dealer --kafka kafka:9092 --clickhouse clickhouse://clickhouse/dealstream
@@ -51,10 +51,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    from streams.control.supervisor import CRASHED
     from streams.kafka.cluster import running_cluster
-    from streams.outages import Stopped, quieten_clients
-    from streams.service import service
-    from streams.supervisor import CRASHED
+    from streams.kafka.outages import Stopped, quieten_clients
+    from streams.runtime.service import service
 
     cluster = running_cluster(args.kafka, args.prefix)
     if args.role == "sink":
@@ -78,9 +78,9 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _sequencer(args: argparse.Namespace, cluster: "Cluster", running: "Service") -> None:
-    from streams.config import read_config
-    from streams.kafka.deployment import open_deployment, start_live
-    from streams.outages import patiently
+    from streams.control.deployment import open_deployment, start_live
+    from streams.files.config import read_config
+    from streams.kafka.outages import patiently
     from streams.sequencer.service import run_sequencer
 
     if args.config is not None:
@@ -109,8 +109,8 @@ def _sink(args: argparse.Namespace, cluster: "Cluster", running: "Service") -> N
     from infra.store.folder_socket import serve_store
     from infra.store.reader import LivePipeline
     from infra.store.store import open_store
-    from streams.outages import patiently
-    from streams.sink import run_sink
+    from streams.kafka.outages import patiently
+    from streams.sink.service import run_sink
 
     data, clickhouse = options.store_location(args)
     with (
@@ -126,8 +126,8 @@ def _sink(args: argparse.Namespace, cluster: "Cluster", running: "Service") -> N
 
 
 def _deployment(args: argparse.Namespace, cluster: "Cluster", running: "Service") -> "Deployment":
-    from streams.kafka.deployment import found_deployment
-    from streams.outages import Stopped, patiently
+    from streams.control.deployment import found_deployment
+    from streams.kafka.outages import Stopped, patiently
 
     told = False
     while (deployment := patiently(running, partial(found_deployment, cluster))) is None:
@@ -143,7 +143,7 @@ def _deployment(args: argparse.Namespace, cluster: "Cluster", running: "Service"
 
 def _end_with_supervisor() -> None:
     """Its pipe closes only if it has been killed. Every step is safe against a crash, so this is one."""
-    from streams.supervisor import CRASHED
+    from streams.control.supervisor import CRASHED
 
     os.read(sys.stdin.fileno(), 1)
     os._exit(CRASHED)

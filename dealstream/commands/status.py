@@ -15,7 +15,7 @@ from dealstream.output import write_rows
 from streams.kafka.errors import giving_up_on_the_registry
 
 if TYPE_CHECKING:
-    from streams.kafka.status import Lag, Status
+    from streams.control.status import Lag, Status
 
 EXAMPLES = """  dealstream status --kafka localhost:9092
   dealstream status --max-lag 5 --max-quote-age 60 --expect-sink --json --kafka localhost:9092"""
@@ -32,8 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @giving_up_on_the_registry()
 def execute(args: argparse.Namespace) -> int:
+    from streams.control.status import read_status
     from streams.kafka.cluster import running_cluster
-    from streams.kafka.status import read_status
 
     status = read_status(running_cluster(args.kafka, args.prefix))
     problems = _problems(status, args)

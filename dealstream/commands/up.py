@@ -32,10 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from streams.config import read_config
+    from streams.control.live import LiveOptions, run_live
+    from streams.files.config import read_config
     from streams.kafka.cluster import LOCAL, connect
-    from streams.live import LiveOptions, run_live
-    from streams.service import service
+    from streams.runtime.service import service
 
     configure = read_config(args.config)
     data, clickhouse = options.store_location(args)

@@ -13,15 +13,15 @@ from schemas.frames import Frame
 from schemas.inputs import Clock, Epoch
 from schemas.journal import Batch, Deployment, Entry
 from schemas.snapshots import Snapshot
-from streams import metrics
 from streams.dealing.publisher import Outgoing, Publisher
 from streams.dealing.recovery import TAKEN_END, OpenStore, Recovered, Recovery, new_inputs
+from streams.files.own_clock import batch_of
 from streams.kafka.cluster import Cluster
 from streams.kafka.ends import written_ends
 from streams.kafka.history import TopicHistory
 from streams.kafka.topics import MAX_MESSAGE_BYTES
 from streams.kafka.wire import Wire
-from streams.playback import batch_of
+from streams.runtime import metrics
 
 # A takeover replays what was dealt since the last checkpoint, so this much CPU time brings the next one. A large
 # book is given longer, since its checkpoint costs more, and loading it takes longer than the replay anyway.

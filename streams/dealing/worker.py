@@ -15,12 +15,12 @@ from faust.types import TP
 
 from schemas.errors import CheckFailed
 from schemas.journal import Deployment
-from streams import metrics
 from streams.dealing.owned_shard import OwnedShard, ShardOptions, take_over
 from streams.kafka.cluster import Cluster
 from streams.kafka.membership import HEARTBEAT_SECONDS, SESSION_SECONDS
-from streams.outages import OUTAGES
-from streams.service import Service
+from streams.kafka.outages import OUTAGES
+from streams.runtime import metrics
+from streams.runtime.service import Service
 
 GROUP = "dealer"
 

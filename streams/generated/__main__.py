@@ -11,7 +11,7 @@ from pathlib import Path
 
 from schemas.errors import BadInput
 from schemas.times import SECOND_US, parse_zone
-from streams.config import read_config
+from streams.files.config import read_config
 from streams.files.playlist import Playlist
 from streams.files.tick_options import parse_tick_zone
 from streams.generated.scenario import write_scenario

@@ -11,7 +11,7 @@ from processors.terms.settings import Settings
 from schemas.errors import BadInput
 from schemas.inputs import Configure
 from schemas.times import MINUTE_US
-from streams.config import read_config
+from streams.files.config import read_config
 from streams.files.playlist import Playlist
 from streams.generated.market import write_ticks
 from streams.generated.scenario import write_scenario

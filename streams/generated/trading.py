@@ -18,8 +18,8 @@ from schemas.errors import BadInput
 from schemas.inputs import AnyInput, Clock, Configure, Epoch
 from schemas.journal import Batch, Deployment, Entry
 from schemas.times import HOUR_US, MINUTE_US, SECOND_US
+from streams.files.own_clock import stamped
 from streams.generated.client import Client, Market
-from streams.playback import stamped
 
 FIRST_ACCOUNT = 1001
 MEAN_PAUSE_US = 2 * HOUR_US

@@ -6,9 +6,9 @@ from typing import Any, Self
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
-from streams import metrics
 from streams.kafka.admin import REQUEST_SECONDS
 from streams.kafka.cluster import Cluster
+from streams.runtime import metrics
 
 # The least that a broker allows by default. It is most of the time that a takeover takes.
 SESSION_SECONDS = 6

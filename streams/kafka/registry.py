@@ -13,7 +13,7 @@ from schemas.codec import HEADER_BYTES, NAMESPACE, known_formats
 from schemas.errors import BadInput
 from streams.kafka.errors import RegistryUnavailable
 from streams.kafka.security import Tls, secret
-from streams.kafka.variants import Translate, translator
+from streams.kafka.sender_schemas import Translate, translator
 
 _PREFIX = struct.Struct(">bi")
 _VARIABLE = "DEALSTREAM_SCHEMA_REGISTRY"

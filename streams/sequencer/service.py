@@ -14,7 +14,6 @@ from schemas.errors import CheckFailed
 from schemas.frames import Frame
 from schemas.inputs import Clock
 from schemas.journal import Deployment
-from streams import metrics
 from streams.kafka.cluster import Cluster
 from streams.kafka.ends import known_ends
 from streams.kafka.errors import KafkaUnavailable
@@ -23,9 +22,10 @@ from streams.kafka.outbox import Outbox
 from streams.kafka.partition_reader import PartitionReader
 from streams.kafka.topics import INPUT_TOPICS
 from streams.kafka.wire import Wire
+from streams.runtime import metrics
+from streams.runtime.service import Service
 from streams.sequencer.framing import Framer
 from streams.sequencer.merge import Arrival, OrdinalMerge, Queued, TimeMerge, place_of, source_of
-from streams.service import Service
 
 GROUP = "sequencer"
 

@@ -13,7 +13,7 @@ from schemas.errors import CheckFailed
 from schemas.inputs import Clock, Report
 from schemas.journal import Entry
 from schemas.log import DealRecord
-from streams.playback import batch_of
+from streams.files.own_clock import batch_of
 from tests.support.stored_runs import first_day, flags, run_into, second_day, tamper
 
 TABLES = {
@@ -160,7 +160,7 @@ def test_an_older_epoch_is_checked_by_its_hashes_and_the_current_one_is_replayed
         return output
 
     with monkeypatch.context() as patch:
-        patch.setattr("streams.playback.RULES_VERSION", RULES_VERSION + 1)
+        patch.setattr("streams.files.own_clock.RULES_VERSION", RULES_VERSION + 1)
         patch.setattr(Dealer, "take", older_rules)
         run_into(location, tmp_path, first_day())
     run_into(location, tmp_path, second_day(), "--append")

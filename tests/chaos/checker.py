@@ -5,7 +5,7 @@ from collections import Counter
 
 from infra.store.store import open_store
 from schemas.log import InstructionRecord
-from streams.kafka.dead_letters import read_dead_letters
+from streams.control.dead_letters import read_dead_letters
 from tests.support.services import COMMAND
 
 

@@ -9,7 +9,7 @@ from functools import partial, update_wrapper
 from streams.kafka.ends import has_read, topic_ends
 from streams.kafka.history import TopicHistory
 from streams.kafka.topics import INPUT_TOPICS
-from streams.sink import KINDS
+from streams.sink.service import KINDS
 from tests.chaos.checker import problems
 from tests.chaos.faults import FAULTS, take_clickhouse_away
 

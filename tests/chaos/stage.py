@@ -5,7 +5,7 @@ import threading
 import time
 from collections import Counter
 
-from streams.supervisor import CRASHED
+from streams.control.supervisor import CRASHED
 from tests.chaos.traffic import Traffic, Watcher
 from tests.support.kafka import eventually, flags
 from tests.support.services import COMMAND, Process

@@ -12,10 +12,10 @@ from infra.store.store import open_store
 from schemas.codec import encode
 from schemas.inputs import Deposit, Open, OpenAccount, Report, SetSymbol
 from schemas.numbers import ONE
+from streams.control.dead_letters import read_dead_letters
+from streams.control.submit import submit
 from streams.kafka.cluster import Cluster
-from streams.kafka.dead_letters import read_dead_letters
 from streams.kafka.history import TopicHistory
-from streams.kafka.submit import submit
 from tests.support.compose import EXAMPLES
 from tests.support.kafka import eventually, flags
 from tests.support.services import Process, children_of, listening_ports

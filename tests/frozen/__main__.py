@@ -9,7 +9,7 @@ import sys
 from processors.dealer import Dealer, split_at_epochs
 from schemas.codec import encode
 from schemas.journal import Deployment
-from streams.playback import batch_of
+from streams.files.own_clock import batch_of
 from tests.frozen.archive import FOLDER, current_formats, write_messages
 from tests.support.flows import Flow
 

@@ -19,8 +19,8 @@ from schemas.journal import Taken
 from schemas.log import LogRecord
 from schemas.snapshots import Snapshot
 from schemas.state import CheckpointPart
-from streams.embedded import append_operations
-from streams.history_writer import ROLE
+from streams.embedded.history_writer import ROLE
+from streams.embedded.runner import append_operations
 from tests.frozen.archive import FOLDER, current_formats, read_messages
 
 HISTORIES = sorted(FOLDER.glob("*/history-*.avro"))

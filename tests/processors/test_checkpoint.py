@@ -8,7 +8,7 @@ from processors.dealer import Dealer, split_at_epochs
 from schemas import inputs
 from schemas.errors import CheckFailed
 from schemas.journal import Deployment, Entry
-from streams.playback import batch_of
+from streams.files.own_clock import batch_of
 from tests.support.flows import Flow
 
 

@@ -11,7 +11,7 @@ from processors.watch import stop_out
 from schemas import inputs
 from schemas.journal import Entry
 from schemas.numbers import ONE
-from streams.playback import batch_of
+from streams.files.own_clock import batch_of
 from tests.support.flows import flow_broker
 
 POINT = ONE // 100_000

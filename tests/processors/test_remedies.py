@@ -16,7 +16,7 @@ from schemas.journal import Deployment, Entry
 from schemas.limits import check_input
 from schemas.numbers import ONE
 from schemas.numbers import parse_number as number
-from streams.playback import batch_of
+from streams.files.own_clock import batch_of
 from tests.support.flows import flow_broker
 
 NOW = 1_704_794_400_000_000

@@ -7,7 +7,7 @@ import pytest
 
 from processors.terms.keys import RULEBOOK_KEYS
 from schemas.fields import Keys
-from streams.config import read_config
+from streams.files.config import read_config
 from tests.support.cases import RULEBOOKS
 
 RULES_PAGE = Path(__file__).parents[2] / "docs" / "rules.md"

@@ -19,7 +19,7 @@ from processors.shard import Shard
 from processors.watch import stop_out
 from schemas.journal import Deployment
 from schemas.log import BalanceRecord, DealRecord, PositionRecord, SwapRecord
-from streams.playback import batch_of
+from streams.files.own_clock import batch_of
 from tests.support.flows import Flow
 from tests.support.twin import Twin
 

@@ -13,7 +13,7 @@ from schemas.inputs import Clock, Deposit, Level, Quote
 from schemas.journal import Deployment, Entry
 from schemas.log import DuplicateRecord, LogRecord, MarginCallRecord, StopOutRecord
 from schemas.numbers import ONE
-from streams.playback import batch_of
+from streams.files.own_clock import batch_of
 
 HEAD = journal_start(Deployment("d", 2), 0)
 QUOTE = Quote(time=4, symbol="EURUSD", bid_e9=1, ask_e9=2)

@@ -2,7 +2,7 @@ import pytest
 
 from processors.terms.keys import RULEBOOK_KEYS
 from schemas.errors import BadInput
-from streams.config import read_config
+from streams.files.config import read_config
 from tests.support.files import write
 
 GROUP = '[groups.g]\nrulebook = "{}"\ncurrency = "USD"\nleverage = 100\n'

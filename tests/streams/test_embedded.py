@@ -7,8 +7,9 @@ from infra.store.store import Store, open_store
 from schemas.errors import BadInput
 from schemas.inputs import Deposit
 from schemas.numbers import ONE
-from streams import embedded, history_writer, stored_shards
-from streams.config import read_config
+from streams.embedded import history_writer, stored_shards
+from streams.embedded import runner as embedded
+from streams.files.config import read_config
 from streams.files.playlist import Playlist
 from tests.support.stored_runs import first_day, run_arguments, second_day
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dealstream.main import main
 from processors.terms.keys import GROUP_KEYS, RULEBOOK_KEYS, SYMBOL_KEYS
-from streams.config import read_config
+from streams.files.config import read_config
 from tests.support.files import write
 
 ROOT = Path(__file__).parents[2]

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from processors.routing import Router, shards_of
 from schemas.inputs import Clock, Configure, Epoch, Quote, Report
 from schemas.journal import Batch, Deployment, Entry
-from streams.playback import batch_of, framed, routed
+from streams.files.own_clock import batch_of, framed, routed
 
 INPUTS = st.sampled_from(
     [Quote(time=1, symbol="X", bid_e9=1, ask_e9=2), Clock(), *(Report(account=number) for number in (1, 2, 3))]

@@ -10,8 +10,8 @@ from prometheus_client import REGISTRY
 
 from schemas.errors import BadInput
 from schemas.log import DuplicateRecord, QuoteRefusedRecord, StopOutRecord
-from streams import metrics
-from streams.service import service
+from streams.runtime import metrics
+from streams.runtime.service import service
 from tests.support.records import sample
 
 

@@ -21,7 +21,7 @@ from schemas.flat import json_values
 from schemas.inputs import DealerClose, Decide, OpenClaim, Remedy, Report, Reprice, Strike
 from schemas.numbers import ONE, parse_number
 from schemas.times import parse_time
-from streams.embedded import append_operations
+from streams.embedded.runner import append_operations
 from tests.support.stored_runs import flags, run_arguments
 
 ZONE = ZoneInfo("Europe/Athens")

@@ -33,9 +33,9 @@ from schemas.flat import json_values
 from schemas.inputs import AnyInput, Configure
 from schemas.journal import Entry
 from schemas.times import parse_time, parse_zone, time_text
-from streams.config import read_config
+from streams.files.config import read_config
 from streams.files.json_lines import parse_line
-from streams.playback import batch_of
+from streams.files.own_clock import batch_of
 
 CASES_FOLDER = Path(__file__).parents[1] / "processors" / "cases"
 RULEBOOKS = ("dealing-desk", "session-desk", "ecn", "multi-asset", "classic", "esma-retail")

@@ -11,8 +11,8 @@ from schemas import inputs
 from schemas.journal import Entry
 from schemas.numbers import ONE, parse_number
 from schemas.times import HOUR_US, SECOND_US, parse_time
-from streams.config import read_config
-from streams.playback import batch_of
+from streams.files.config import read_config
+from streams.files.own_clock import batch_of
 
 RULEBOOKS = ("dealing-desk", "session-desk", "ecn", "multi-asset", "classic", "esma-retail")
 RATES = {"EURUSD": "1.1", "GBPUSD": "1.27", "USDJPY": "150"}

@@ -9,9 +9,9 @@ from processors.dealer import Dealer
 from schemas.codec import encode
 from schemas.journal import Deployment
 from streams.dealing.owned_shard import ShardOptions, take_over
+from streams.files.own_clock import batch_of
 from streams.kafka.history import TopicHistory
 from streams.kafka.outbox import Outbox
-from streams.playback import batch_of
 from tests.support.flows import Flow
 from tests.support.frames import framer, queued
 

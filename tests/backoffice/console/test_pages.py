@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from infra.store.folder_socket import serve_store
 from infra.store.store import open_store
 from schemas.inputs import DealerClose
-from streams.embedded import append_operations
+from streams.embedded.runner import append_operations
 from tests.support import log_figures as figures
 from tests.support.back_office import AT_RISK, HOSTILE, shared_run
 from tests.support.console import chromium, console

@@ -12,7 +12,7 @@ from backoffice.disputes.audit.walk import Audit, Start
 from processors.terms.settings import Settings
 from schemas.log import DealRecord
 from schemas.state import AccountState
-from streams.playback import batch_of
+from streams.files.own_clock import batch_of
 from tests.support.flows import Flow
 
 

@@ -5,7 +5,9 @@ import pytest
 from processors.instructions import checks
 from processors.shard import RULES_VERSION
 from processors.watch import stop_out, triggers
-from streams import embedded, playback, stored_shards
+from streams.embedded import runner as embedded
+from streams.embedded import stored_shards
+from streams.files import own_clock as playback
 from tests.support.disputes import buy, funded, held, outcome, quote, send, spike, ticket
 
 FRIDAY = "2024-01-12"

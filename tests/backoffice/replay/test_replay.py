@@ -4,7 +4,8 @@ import pytest
 
 from backoffice.replay import history
 from infra.store.reader import StoreReader
-from streams import embedded, stored_shards
+from streams.embedded import runner as embedded
+from streams.embedded import stored_shards
 from tests.support.disputes import Broker, buy, funded, held, quote, send, spike, ticket
 
 

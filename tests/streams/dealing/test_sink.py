@@ -8,8 +8,8 @@ from dealstream.main import main
 from infra.store.store import open_store
 from schemas.errors import CheckFailed
 from streams.kafka.ends import has_read, topic_ends
-from streams.service import Service
-from streams.sink import GROUP, KINDS, run_sink
+from streams.runtime.service import Service
+from streams.sink.service import GROUP, KINDS, run_sink
 from tests.support.journal import DEPLOYMENT
 from tests.support.kafka import eventually
 

@@ -12,7 +12,7 @@ import pytest
 
 from schemas.errors import BadInput
 from schemas.limits import check_input
-from streams.config import read_config
+from streams.files.config import read_config
 from tests.support.files import played, write
 
 EXAMPLES = Path(__file__).parents[3] / "examples"

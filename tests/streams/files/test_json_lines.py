@@ -6,7 +6,7 @@ import pytest
 from schemas.errors import BadInput
 from schemas.inputs import Close, Level, Modify, Open, Quote, SetAccount, SetSymbol
 from schemas.numbers import ONE
-from streams.kafka.send import check_sendable
+from streams.control.send import check_sendable
 from tests.support.files import played, write
 
 AT = '"time": "2024-01-09T10:00:00Z"'

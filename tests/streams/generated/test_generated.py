@@ -8,8 +8,8 @@ import pytest
 from processors.terms.settings import Settings
 from schemas.log import DealRecord, RejectedRecord
 from schemas.times import DAY_US, MINUTE_US
-from streams import embedded
-from streams.config import read_config
+from streams.embedded import runner as embedded
+from streams.files.config import read_config
 from streams.files.playlist import Playlist
 from streams.generated import market
 from streams.generated.__main__ import main

@@ -8,10 +8,10 @@ from dealstream.main import main
 from infra.store.store import open_store
 from schemas.errors import BadInput
 from schemas.inputs import Configure
-from streams import embedded
+from streams.control.playback import play
+from streams.embedded import runner as embedded
+from streams.files.own_clock import batch_of
 from streams.kafka.history import TopicHistory
-from streams.kafka.playback import play
-from streams.playback import batch_of
 from tests.support.flows import Flow
 from tests.support.kafka import eventually, flags
 from tests.support.services import children_of

@@ -97,7 +97,7 @@ def test_status_names_each_stage_that_is_behind(cluster, capsys, monkeypatch):
         member.commit(offsets=[TopicPartition(cluster.topic(name), 0, offset)], asynchronous=False)
         member.close()
     an_hour_on = time.time() + 3600
-    monkeypatch.setattr("streams.kafka.status.time", SimpleNamespace(time=lambda: an_hour_on))
+    monkeypatch.setattr("streams.control.status.time", SimpleNamespace(time=lambda: an_hour_on))
     status = status_of(cluster, capsys, "--max-quote-age", "60")
     behind = [status["inputs"], status["shards"][0], status["sink"]]
     assert [(lag["offsets"], lag["seconds"] // 3600) for lag in behind] == [(1, 1)] * 3

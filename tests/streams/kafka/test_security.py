@@ -15,10 +15,10 @@ from dealstream.main import main
 from schemas.errors import BadInput
 from schemas.inputs import Clock, Report
 from schemas.numbers import ONE
+from streams.control.submit import submit
 from streams.files.json_lines import parse_line
 from streams.kafka import admin
 from streams.kafka.cluster import Cluster, connect
-from streams.kafka.submit import submit
 from streams.kafka.wire import RegistryUnavailable, Wire
 from tests.support.compose import EXAMPLES, own_commands
 from tests.support.kafka import eventually, messages_in

@@ -9,7 +9,7 @@ from schemas import codec
 from schemas.errors import BadInput
 from schemas.inputs import Clock, Quote
 from schemas.journal import Entry
-from streams.kafka import send
+from streams.control import send
 from streams.kafka.cluster import connect
 from streams.kafka.topics import INPUT_TOPICS
 from streams.kafka.wire import Wire

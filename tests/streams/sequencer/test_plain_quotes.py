@@ -10,7 +10,7 @@ from schemas.journal import Entry
 from schemas.limits import check_input
 from schemas.numbers import MAX_FEED_PRICE
 from schemas.times import MAX_TIME_US
-from streams.playback import batch_of
+from streams.files.own_clock import batch_of
 from streams.sequencer.plain_quotes import plain_quote, plain_quote_messages
 
 QUOTE = Quote(time=1_704_794_400_000_000, symbol="EURUSD", bid_e9=1_100_000_000, ask_e9=1_100_100_000)

@@ -14,8 +14,8 @@ from schemas.inputs import AnyInput, Configure, Epoch
 from schemas.journal import Batch, Deployment, Entry
 from schemas.limits import check_input
 from schemas.log import LogRecord
-from streams.playback import batch_of, framed, routed, until_unreadable
-from streams.stored_shards import StoredShards
+from streams.embedded.stored_shards import StoredShards
+from streams.files.own_clock import batch_of, framed, routed, until_unreadable
 
 if TYPE_CHECKING:
     from infra.store.store import Store

@@ -15,15 +15,15 @@ from schemas.frames import Frame, Origins, Span
 from schemas.inputs import AnyInput, Configure, Epoch, SetGroup, SetSymbol
 from schemas.journal import Batch, Deployment, Entry, Taken
 from schemas.state import CheckpointPart
+from streams.control.submit import send_operation
 from streams.dealing.cursor import Cursor
+from streams.files.own_clock import batch_of
 from streams.kafka.admin import REQUEST_SECONDS
 from streams.kafka.cluster import Cluster
 from streams.kafka.history import TopicHistory
+from streams.kafka.outages import reported
 from streams.kafka.outbox import Outbox
-from streams.kafka.submit import send_operation
 from streams.kafka.wire import Wire
-from streams.outages import reported
-from streams.playback import batch_of
 
 if TYPE_CHECKING:
     from infra.store.store import Store

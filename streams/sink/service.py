@@ -19,15 +19,15 @@ from schemas.journal import Taken
 from schemas.log import LogRecord
 from schemas.snapshots import Snapshot
 from schemas.state import CheckpointPart
-from streams import metrics
 from streams.kafka.admin import REQUEST_SECONDS
 from streams.kafka.cluster import Cluster
 from streams.kafka.ends import written_ends
 from streams.kafka.membership import Member, Rebalanced, note_error
+from streams.kafka.outages import patiently
 from streams.kafka.partition_reader import expected_record
 from streams.kafka.wire import Wire
-from streams.outages import patiently
-from streams.service import Service
+from streams.runtime import metrics
+from streams.runtime.service import Service
 
 GROUP = "sink"
 KINDS = {"taken": Taken, "log": LogRecord, "snapshots": Snapshot, "checkpoints": CheckpointPart}

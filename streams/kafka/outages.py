@@ -9,7 +9,7 @@ from confluent_kafka import KafkaException
 
 from infra.store.engine import StoreUnavailable
 from streams.kafka.errors import KafkaUnavailable, RegistryUnavailable
-from streams.service import Service
+from streams.runtime.service import Service
 
 T = TypeVar("T")
 

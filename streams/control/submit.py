@@ -16,8 +16,8 @@ from streams.kafka.cluster import Cluster
 from streams.kafka.ends import written_ends
 from streams.kafka.errors import KafkaUnavailable
 from streams.kafka.history import TopicHistory
+from streams.kafka.outages import reported
 from streams.kafka.wire import Wire
-from streams.outages import reported
 
 _POLL_SECONDS = 0.05
 

@@ -13,13 +13,13 @@ from infra.store.reader import LivePipeline
 from infra.store.store import Store, open_store
 from schemas.errors import BadInput
 from schemas.inputs import Clock, Configure
-from streams import sink
+from streams.control.deployment import found_deployment, open_deployment, start_live
+from streams.control.submit import submit
+from streams.control.supervisor import Supervisor, default_workers
 from streams.kafka.cluster import Cluster
-from streams.kafka.deployment import found_deployment, open_deployment, start_live
-from streams.kafka.submit import submit
-from streams.outages import OUTAGES, Stopped
-from streams.service import Service
-from streams.supervisor import Supervisor, default_workers
+from streams.kafka.outages import OUTAGES, Stopped
+from streams.runtime.service import Service
+from streams.sink import service as sink
 
 _DRAIN_SECONDS = 10
 _WATCH_SECONDS = 0.2

@@ -9,7 +9,7 @@ from schemas.errors import BadInput, CheckFailed
 from schemas.inputs import Configure
 from schemas.journal import Batch, Deployment
 from schemas.log import LogRecord
-from streams.history_writer import ROLE, HistoryWriter
+from streams.embedded.history_writer import ROLE, HistoryWriter
 
 if TYPE_CHECKING:
     from infra.store.store import Store

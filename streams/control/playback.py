@@ -16,22 +16,22 @@ from schemas.inputs import Configure, Quote
 from schemas.journal import Batch, Deployment, Taken
 from schemas.limits import MAX_INPUT_BYTES
 from schemas.log import LogRecord
-from streams import sink
+from streams.control.deployment import found_deployment, open_deployment, start_playback
+from streams.control.supervisor import Supervisor, default_workers
+from streams.files.own_clock import framed, until_unreadable
 from streams.kafka.cluster import Cluster
-from streams.kafka.deployment import found_deployment, open_deployment, start_playback
 from streams.kafka.ends import has_read, topic_ends
 from streams.kafka.history import TopicHistory
 from streams.kafka.membership import note_error
+from streams.kafka.outages import reported
 from streams.kafka.outbox import Outbox
 from streams.kafka.partition_reader import expected_record
 from streams.kafka.topics import INPUT_TOPICS
 from streams.kafka.wire import Wire
-from streams.outages import reported
-from streams.playback import framed, until_unreadable
 from streams.sequencer.merge import PLAYBACK_KEY
 from streams.sequencer.plain_quotes import plain_quote_messages
 from streams.sequencer.service import GROUP as SEQUENCER
-from streams.supervisor import Supervisor, default_workers
+from streams.sink import service as sink
 
 OnLog = Callable[[list[LogRecord]], None]
 

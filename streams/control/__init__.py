@@ -1,0 +1,1 @@
+"""What drives the services: starting them, sending to them and asking how they are."""

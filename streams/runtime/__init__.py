@@ -1,0 +1,1 @@
+"""What every long-running process has: signals, logs, health and metrics."""

@@ -1,0 +1,1 @@
+"""Copies what the shards publish from Kafka into the store."""
