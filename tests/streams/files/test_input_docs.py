@@ -9,7 +9,7 @@ from processors.terms.keys import GROUP_KEYS, RULEBOOK_KEYS, SYMBOL_KEYS
 from streams.files.config import read_config
 from tests.support.files import write
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 CONFIGURATION = (ROOT / "docs/configuration.md").read_text()
 
 

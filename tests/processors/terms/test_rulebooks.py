@@ -10,7 +10,7 @@ from schemas.fields import Keys
 from streams.files.config import read_config
 from tests.support.cases import RULEBOOKS
 
-RULES_PAGE = Path(__file__).parents[2] / "docs" / "rules.md"
+RULES_PAGE = Path(__file__).parents[3] / "docs" / "rules.md"
 CLASSIC_TIERS = [["10000", "100"], ["25000", "50"], ["50000", "25"], ["100000", "10"]]
 
 
