@@ -12,8 +12,8 @@ from benchmarks.market import DOLLARS, SYMBOLS, Market, lot_dollars, point, symb
 from processors.shard import RULES_VERSION
 from schemas import inputs
 from schemas.fields import Keys, PendingKind
-from schemas.inputs import AnyInput, Configure
-from schemas.journal import Batch, Entry
+from schemas.inputs import Configure
+from schemas.journal import AnyInput, Batch, Entry
 from schemas.numbers import ONE
 from streams.files.config import read_config
 from streams.files.own_clock import batch_of

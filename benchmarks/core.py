@@ -19,7 +19,7 @@ from processors.dealer import Dealer
 from processors.shard import Shard
 from schemas import inputs
 from schemas.codec import format_of
-from schemas.journal import Batch, Deployment, Entry
+from schemas.journal import AnyInput, Batch, Deployment, Entry
 from schemas.log import DealRecord, LogRecord, StopOutRecord
 from schemas.numbers import ONE, number_text
 from streams.files.own_clock import batch_of
@@ -113,7 +113,7 @@ def mixed_flow(book: Book, market: Market, rounds: int) -> list[Batch]:
         position.volume = ONE // 100
         order = books.pending_order(book, market, number, f"b{turn}", chance)
         sl = books.away(book, market, position.symbol, -1 if position.side == "buy" else 1, chance)
-        flow: list[inputs.AnyInput] = [
+        flow: list[AnyInput] = [
             position,
             order,
             inputs.Modify(account=number, id=f"c{turn}", ref=position.id, sl=sl),
@@ -163,7 +163,7 @@ def _crash_seconds(setup: Setup, accounts: int) -> float:
     dealer = dealer_with(Book(0, 0, 0), market)
     for number in range(1, accounts + 1):
         group = f"USD-{books.RULEBOOKS[number % 3]}"
-        account: list[inputs.AnyInput] = [
+        account: list[AnyInput] = [
             inputs.OpenAccount(account=number, group=group),
             inputs.Deposit(account=number, amount=(1_200 + number % 2_000) * ONE),
             inputs.Open(account=number, id="a", symbol="EURUSD", side="buy", volume=ONE),

@@ -11,17 +11,8 @@ from processors.schedule.clock import Timetable
 from processors.schedule.reconfigure import take_settings
 from processors.watch import stop_out, triggers
 from processors.watch.gate import admit, admit_in_full
-from schemas.inputs import (
-    AccountOperation,
-    Configure,
-    Epoch,
-    ImportQuotes,
-    Instruction,
-    Quote,
-    SetGroup,
-    SetSymbol,
-    Strike,
-)
+from schemas.claim_inputs import ImportQuotes, Strike
+from schemas.inputs import AccountOperation, Configure, Epoch, Instruction, Quote, SetGroup, SetSymbol
 from schemas.journal import Batch, Entry
 from schemas.log import LogRecord
 from schemas.snapshots import Snapshot

@@ -4,8 +4,53 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from schemas.claim_inputs import Decide, ImportQuotes, OpenClaim, Remedy, Strike
 from schemas.fields import Hash, Time
-from schemas.inputs import AnyInput, Quote
+from schemas.inputs import (
+    Adjust,
+    AnyInstruction,
+    Clock,
+    Configure,
+    Credit,
+    DealerCancel,
+    DealerClose,
+    Deposit,
+    Epoch,
+    OpenAccount,
+    Quote,
+    Report,
+    Reprice,
+    SetAccount,
+    SetGroup,
+    SetSymbol,
+    Withdraw,
+)
+
+# A new member goes last: its index is part of the journal's bytes.
+AnyInput = (
+    Quote
+    | AnyInstruction
+    | OpenAccount
+    | Deposit
+    | Withdraw
+    | Credit
+    | Adjust
+    | SetAccount
+    | Report
+    | SetSymbol
+    | SetGroup
+    | Configure
+    | Epoch
+    | Clock
+    | OpenClaim
+    | Decide
+    | Remedy
+    | DealerClose
+    | DealerCancel
+    | Reprice
+    | Strike
+    | ImportQuotes
+)
 
 
 @dataclass(slots=True)

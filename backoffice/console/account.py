@@ -9,9 +9,10 @@ from backoffice.reports.period import Period
 from backoffice.statements.build import statements_of
 from backoffice.statements.sections import sections, summary
 from infra.store.store import Store
+from schemas.claim_log import ClaimRecord
 from schemas.codec import decode_as
 from schemas.fields import TICKETS_PER_ACCOUNT
-from schemas.log import ClaimRecord, LogRecord
+from schemas.log import LogRecord
 
 TIMELINE_ROWS = 100
 

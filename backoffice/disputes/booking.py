@@ -7,7 +7,8 @@ from uuid import uuid4
 
 from infra.store.store import Store
 from schemas.errors import BadInput
-from schemas.inputs import AnyInput, Operation
+from schemas.inputs import Operation
+from schemas.journal import AnyInput
 from schemas.log import LogRecord, RejectedRecord
 from streams.embedded.runner import append_operations
 

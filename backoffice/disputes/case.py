@@ -14,10 +14,11 @@ from backoffice.replay.rerun import Rerun
 from backoffice.replay.what_if import refs_by_ticket
 from backoffice.replay.words import Words
 from infra.store.store import Store
+from schemas.claim_inputs import OpenClaim
+from schemas.claim_log import RemedyRecord
 from schemas.claims import Criteria
 from schemas.errors import BadInput
-from schemas.inputs import OpenClaim
-from schemas.log import DealRecord, InstructionRecord, LogRecord, OfferRecord, RejectedRecord, RemedyRecord
+from schemas.log import DealRecord, InstructionRecord, LogRecord, OfferRecord, RejectedRecord
 from schemas.state import Order, Position
 from schemas.times import HOUR_US, MINUTE_US, NEVER_US, SECOND_US
 

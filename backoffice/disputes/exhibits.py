@@ -10,10 +10,11 @@ from backoffice.replay.history import StoredHistory
 from backoffice.replay.rerun import latest_desk
 from backoffice.replay.words import Words
 from infra.store.store import Store
+from schemas.claim_inputs import Decide
+from schemas.claim_log import RemedyRecord
 from schemas.claims import PastQuote
 from schemas.errors import BadInput
-from schemas.inputs import Decide
-from schemas.log import LogRecord, RemedyRecord
+from schemas.log import LogRecord
 from schemas.times import MINUTE_US
 
 CHART_MARGIN_US = 5 * MINUTE_US

@@ -11,9 +11,10 @@ from backoffice.disputes.spikes import SLOW_FEED_FACTOR, Spike, SpikeFinder
 from backoffice.replay.history import StoredHistory
 from infra.store.store import Store
 from processors.book.desk import Desk
+from schemas.claim_inputs import ImportQuotes
 from schemas.claims import Criteria, PastQuote
 from schemas.errors import BadInput
-from schemas.inputs import ImportQuotes, Quote
+from schemas.inputs import Quote
 from schemas.journal import Batch
 from schemas.limits import MAX_ITEMS
 from schemas.times import MINUTE_US, SECOND_US, time_text

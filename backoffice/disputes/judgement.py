@@ -6,8 +6,8 @@ from backoffice.disputes.deadlines import business_days_after
 from backoffice.disputes.grounds import Ground
 from backoffice.disputes.plan import Plan
 from backoffice.disputes.quote_history import Outage, imported_in
+from schemas.claim_inputs import OpenClaim
 from schemas.claims import Criteria, Finding
-from schemas.inputs import OpenClaim
 from schemas.log import DealRecord, InstructionRecord
 from schemas.times import MINUTE_US
 

@@ -5,10 +5,11 @@ from typing import cast
 
 from backoffice.disputes.case import Case
 from processors.book.records import kind, side
+from schemas.claim_inputs import Decide, OpenClaim, Remedy
+from schemas.claim_log import RemedyRecord
 from schemas.claims import Criteria, Finding, OrderTerms, PastQuote, PositionTerms, Removal, Working
 from schemas.fields import Filling, PendingKind
-from schemas.inputs import Decide, OpenClaim, Remedy
-from schemas.log import BalanceRecord, DealRecord, RemedyRecord
+from schemas.log import BalanceRecord, DealRecord
 from schemas.state import Order, Position
 
 MAX_LINES = 500

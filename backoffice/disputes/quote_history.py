@@ -12,10 +12,10 @@ from infra.store.engine import literal
 from infra.store.store import Store
 from processors.terms.settings import Settings
 from processors.terms.symbols import SymbolSpec
+from schemas.claim_inputs import ImportQuotes, Strike
+from schemas.claim_log import QuoteStruckRecord
 from schemas.claims import PastQuote
 from schemas.codec import decode_as
-from schemas.inputs import ImportQuotes, Strike
-from schemas.log import QuoteStruckRecord
 from schemas.times import DAY_US, NEVER_US, SECOND_US
 
 _LONGEST_OUTAGE_US = 7 * DAY_US

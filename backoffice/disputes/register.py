@@ -4,8 +4,9 @@ from dataclasses import dataclass, fields
 from typing import TypeVar
 
 from infra.store.store import Store
+from schemas.claim_inputs import Decide
 from schemas.errors import BadInput, CheckFailed
-from schemas.inputs import Decide, Input
+from schemas.inputs import Input
 from schemas.numbers import parse_number
 
 T = TypeVar("T", bound=Input)

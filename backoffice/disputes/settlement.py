@@ -10,10 +10,11 @@ from backoffice.disputes.judgement import judge
 from backoffice.disputes.register import Claim, decision_of, next_number
 from backoffice.replay.history import StoredHistory
 from infra.store.store import Store
+from schemas.claim_inputs import OpenClaim
 from schemas.claims import Criteria
 from schemas.errors import BadInput
 from schemas.fields import Claimant
-from schemas.inputs import AnyInput, OpenClaim
+from schemas.journal import AnyInput
 from schemas.limits import check_input
 
 

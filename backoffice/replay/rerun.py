@@ -10,8 +10,8 @@ from processors.book.desk import Desk
 from processors.dealer import Dealer
 from processors.shard import RULES_VERSION
 from schemas.errors import BadInput
-from schemas.inputs import AnyInput, Clock
-from schemas.journal import Batch, Entry
+from schemas.inputs import Clock
+from schemas.journal import AnyInput, Batch, Entry
 from schemas.log import LogRecord
 from schemas.times import NEVER_US, time_text
 from streams.files.own_clock import batch_of

@@ -6,7 +6,7 @@ from typing import Any
 
 from processors.terms.groups import currency_decimals
 from processors.terms.settings import Settings
-from schemas import log
+from schemas import claim_log, log
 from schemas.flat import json_values
 from schemas.numbers import number_text
 from schemas.times import to_datetime
@@ -112,7 +112,7 @@ _SENTENCES: dict[type, Callable[[Words, Any], str]] = {
     log.TermsRecord: lambda _, terms: (
         f"Account terms: group {terms.group}, {terms.currency}, leverage {terms.leverage}"
     ),
-    log.ClaimRecord: lambda _, record: f"Claim {record.claim} opened by the {record.claimant}",
-    log.DecisionRecord: lambda _, record: f"Claim {record.claim} {record.verdict}",
-    log.RemedyRecord: lambda _, record: f"Claim {record.claim} settled",
+    claim_log.ClaimRecord: lambda _, record: f"Claim {record.claim} opened by the {record.claimant}",
+    claim_log.DecisionRecord: lambda _, record: f"Claim {record.claim} {record.verdict}",
+    claim_log.RemedyRecord: lambda _, record: f"Claim {record.claim} settled",
 }

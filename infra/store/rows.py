@@ -6,13 +6,13 @@ from operator import attrgetter
 from typing import Any, get_args, get_origin
 
 from infra.store.native import DECIMAL, HASH, Columns
+from schemas.catalog import LOG_RECORDS
 from schemas.chains import entry_message
 from schemas.fields import HASH_BYTES
 from schemas.flat import own_fields
 from schemas.inputs import AnyInstruction, Quote
 from schemas.journal import Entry, Taken
 from schemas.log import (
-    LOG_RECORDS,
     BalanceRecord,
     DealRecord,
     InstructionRecord,

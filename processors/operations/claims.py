@@ -6,9 +6,9 @@ from typing import Any
 from processors.book.accounts import Account
 from processors.book.desk import Desk
 from processors.book.refusals import Refusal, log_refusal
+from schemas.claim_inputs import Decide, ImportQuotes, OpenClaim, Strike
+from schemas.claim_log import ClaimRecord, DecisionRecord, QuotesImportedRecord, QuoteStruckRecord
 from schemas.claims import Disputes
-from schemas.inputs import Decide, ImportQuotes, OpenClaim, Strike
-from schemas.log import ClaimRecord, DecisionRecord, QuotesImportedRecord, QuoteStruckRecord
 
 _RULE = "CLAIM-ADMIT"
 

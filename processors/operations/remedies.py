@@ -12,9 +12,11 @@ from processors.fills import deals
 from processors.fills.deals import Cause, Opening
 from processors.instructions import checks
 from processors.operations.remedies_checks import RULE, check_remedy, is_price
+from schemas.claim_inputs import Remedy
+from schemas.claim_log import RemedyRecord
 from schemas.claims import Disputes, OrderTerms, PositionTerms, Removal
-from schemas.inputs import DealerCancel, DealerClose, DealerOperation, Remedy, Reprice
-from schemas.log import InterventionRecord, RemedyRecord
+from schemas.inputs import DealerCancel, DealerClose, DealerOperation, Reprice
+from schemas.log import InterventionRecord
 from schemas.state import Order, Position
 
 COMMENT = "Indemnification"

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from processors.book.accounts import Account
 from processors.book.desk import Desk
 from processors.book.refusals import Refusal
+from schemas.claim_inputs import Remedy
 from schemas.claims import Disputes, OrderTerms, PositionTerms, Terms
 from schemas.fields import TICKETS_PER_ACCOUNT
-from schemas.inputs import Remedy
 from schemas.numbers import MAX_FEED_PRICE, number_text
 
 RULE = "CLAIM-BOOK"

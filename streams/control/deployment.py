@@ -12,8 +12,8 @@ from processors.shard import RULES_VERSION
 from processors.terms.settings import Settings
 from schemas.errors import BadInput, CheckFailed
 from schemas.frames import Frame, Origins, Span
-from schemas.inputs import AnyInput, Configure, Epoch, SetGroup, SetSymbol
-from schemas.journal import Batch, Deployment, Entry, Taken
+from schemas.inputs import Configure, Epoch, SetGroup, SetSymbol
+from schemas.journal import AnyInput, Batch, Deployment, Entry, Taken
 from schemas.state import CheckpointPart
 from streams.control.submit import send_operation
 from streams.dealing.cursor import Cursor

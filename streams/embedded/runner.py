@@ -10,8 +10,8 @@ from processors.routing import Router
 from processors.shard import RULES_VERSION, Shard
 from schemas.chains import LOG_START, seal
 from schemas.errors import BadInput
-from schemas.inputs import AnyInput, Configure, Epoch
-from schemas.journal import Batch, Deployment, Entry
+from schemas.inputs import Configure, Epoch
+from schemas.journal import AnyInput, Batch, Deployment, Entry
 from schemas.limits import check_input
 from schemas.log import LogRecord
 from streams.embedded.stored_shards import StoredShards

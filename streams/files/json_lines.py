@@ -6,8 +6,7 @@ from datetime import tzinfo
 from typing import IO
 
 from schemas.errors import BadInput
-from schemas.inputs import AnyInput
-from schemas.journal import Entry
+from schemas.journal import AnyInput, Entry
 from streams.files.json_records import to_input
 from streams.files.rows import Rows
 from streams.files.text import BadLine, blocks, check_decoded, numbered

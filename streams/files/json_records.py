@@ -9,7 +9,8 @@ from processors.terms.keys import check_group_keys, check_symbol_keys
 from schemas.catalog import INPUTS
 from schemas.errors import BadInput
 from schemas.fields import RATE_DECIMALS
-from schemas.inputs import AnyInput, Configure, Epoch, SetGroup, SetSymbol
+from schemas.inputs import Configure, Epoch, SetGroup, SetSymbol
+from schemas.journal import AnyInput
 from schemas.limits import check_input
 from schemas.numbers import DECIMALS, ONE, parse_feed_price, parse_number
 from schemas.reflect import marker, members, per_class, stored_fields

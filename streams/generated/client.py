@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from processors.terms.groups import GroupSpec
 from processors.terms.symbols import SymbolSpec
 from schemas.fields import Side
-from schemas.inputs import AnyInput, Cancel, Close, Deposit, Modify, Open, OpenAccount, Place
+from schemas.inputs import Cancel, Close, Deposit, Modify, Open, OpenAccount, Place
+from schemas.journal import AnyInput
 from schemas.log import DealRecord, LogRecord, OfferRecord, OrderRecord
 from schemas.numbers import ONE
 from schemas.snapshots import PositionValue, Snapshot

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Iterable
 from typing import IO, Any
 
-from schemas.inputs import AnyInput
+from schemas.journal import AnyInput
 from schemas.numbers import number_text
 from schemas.reflect import marker, per_class, stored_fields
 from schemas.times import time_text

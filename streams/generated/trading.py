@@ -15,8 +15,8 @@ from processors.routing import Router
 from processors.shard import RULES_VERSION, Shard
 from processors.terms.settings import Settings
 from schemas.errors import BadInput
-from schemas.inputs import AnyInput, Clock, Configure, Epoch
-from schemas.journal import Batch, Deployment, Entry
+from schemas.inputs import Clock, Configure, Epoch
+from schemas.journal import AnyInput, Batch, Deployment, Entry
 from schemas.times import HOUR_US, MINUTE_US, SECOND_US
 from streams.files.own_clock import stamped
 from streams.generated.client import Client, Market

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from schemas import codec
 from schemas.errors import BadInput
-from schemas.inputs import AnyInput, Input, Transfer
+from schemas.inputs import Input, Transfer
+from schemas.journal import AnyInput
 from schemas.limits import MAX_INPUT_BYTES, check_input
 from streams.kafka.cluster import Cluster
 from streams.kafka.errors import RegistryUnavailable as RegistryUnavailable

@@ -8,8 +8,8 @@ from processors.terms.keys import check_group_keys, check_symbol_keys
 from schemas.dead_letters import DeadLetter
 from schemas.errors import BadInput
 from schemas.frames import Frame, Origins, Span
-from schemas.inputs import AnyInput, Epoch, Instruction, Quote, SetGroup, SetSymbol
-from schemas.journal import Batch, Deployment, Entry
+from schemas.inputs import Epoch, Instruction, Quote, SetGroup, SetSymbol
+from schemas.journal import AnyInput, Batch, Deployment, Entry
 from streams.kafka.errors import RegistryUnavailable
 from streams.kafka.topics import INPUT_TOPICS
 from streams.kafka.wire import Wire, check_live

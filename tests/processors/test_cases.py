@@ -9,7 +9,7 @@ import pytest
 
 import processors
 from processors.book.refusals import CODES
-from schemas.log import LOG_RECORDS
+from schemas.catalog import LOG_RECORDS
 from tests.support.cases import Row, all_cases, play, read
 
 DOCS = Path(__file__).parents[2] / "docs"

@@ -16,9 +16,10 @@ from zoneinfo import ZoneInfo
 from dealstream.main import main
 from infra.store.store import open_store
 from processors.book.money import RATE_ONE
+from schemas.claim_inputs import Decide, OpenClaim, Remedy, Strike
 from schemas.claims import PastQuote, PositionTerms
 from schemas.flat import json_values
-from schemas.inputs import DealerClose, Decide, OpenClaim, Remedy, Report, Reprice, Strike
+from schemas.inputs import DealerClose, Report, Reprice
 from schemas.numbers import ONE, parse_number
 from schemas.times import parse_time
 from streams.embedded.runner import append_operations

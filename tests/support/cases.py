@@ -30,8 +30,8 @@ from typing import Any
 from processors.shard import Shard
 from schemas.chains import LOG_START, seal
 from schemas.flat import json_values
-from schemas.inputs import AnyInput, Configure
-from schemas.journal import Entry
+from schemas.inputs import Configure
+from schemas.journal import AnyInput, Entry
 from schemas.times import parse_time, parse_zone, time_text
 from streams.files.config import read_config
 from streams.files.json_lines import parse_line

@@ -4,7 +4,7 @@ from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
 
-from schemas.inputs import AnyInput
+from schemas.journal import AnyInput
 from schemas.numbers import number_text
 from schemas.times import time_text
 from streams.files.playlist import Playlist

@@ -2,9 +2,10 @@
 
 from typing import Any, Literal, get_args, get_origin
 
+from schemas.catalog import LOG_RECORDS
 from schemas.chains import LOG_START, seal
 from schemas.inputs import AnyInstruction
-from schemas.log import LOG_RECORDS, InstructionRecord, LogRecord
+from schemas.log import InstructionRecord, LogRecord
 from schemas.reflect import is_optional, marker, members, stored_fields
 
 AWKWARD_TEXT = "=1+1 '); DROP TABLE log_rows; -- \\' \"\0\n\t%s %(x)s {x:String} {0} ü€😀\\"

@@ -11,12 +11,13 @@ from infra.store.migrations import migrations
 from infra.store.native import MAX_DECIMAL
 from infra.store.rows import LOG_TYPES, RESULT_TABLES, STRETCH_RECORDS, record_columns, result_types
 from infra.store.store import QueryFailed, open_store
+from schemas.catalog import LOG_RECORDS
 from schemas.chains import LOG_START, journal_hashes, journal_start, seal
 from schemas.errors import BadInput, CheckFailed
 from schemas.flat import json_values
 from schemas.inputs import AnyInstruction, Deposit, Level, Quote
 from schemas.journal import Batch, Deployment, Entry, Taken
-from schemas.log import LOG_RECORDS, DealRecord, SwapRecord
+from schemas.log import DealRecord, SwapRecord
 from schemas.numbers import MAX_FEED_PRICE, ONE
 from schemas.snapshots import Snapshot
 from schemas.state import CheckpointPart

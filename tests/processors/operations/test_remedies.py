@@ -9,7 +9,7 @@ import pytest
 from processors.book.money import RATE_ONE
 from processors.checkpoint import account_state
 from processors.dealer import Dealer
-from schemas import inputs
+from schemas import claim_inputs, inputs
 from schemas.claims import OrderTerms, PastQuote, PositionTerms, Removal
 from schemas.errors import BadInput
 from schemas.journal import Deployment, Entry
@@ -33,7 +33,7 @@ BACK = PositionTerms(
     open_time=NOW,
 )
 RESTORED = OrderTerms(ref="d", symbol="EURUSD", volume=ONE, price=number("1.08"), kind="buy_limit", filling="fok")
-REMEDY = inputs.Remedy(
+REMEDY = claim_inputs.Remedy(
     account=1,
     claim=1,
     rule="CLAIM-REINSTATE",
@@ -56,8 +56,8 @@ def take(dealer, *records):
 
 
 def upheld(claim):
-    opened = inputs.OpenClaim(account=1, claim=claim, at=NOW, text="", answer_due=NOW, remedy_due=NOW)
-    decided = inputs.Decide(
+    opened = claim_inputs.OpenClaim(account=1, claim=claim, at=NOW, text="", answer_due=NOW, remedy_due=NOW)
+    decided = claim_inputs.Decide(
         account=1, claim=claim, verdict="upheld", rule="CLAIM-PRICE", text="", incident=NOW, until=NOW
     )
     return opened, decided
@@ -87,7 +87,9 @@ def test_it_is_booked_once_and_watched_also_after_a_checkpoint():
     kinds = [record.TYPE for record in take(dealer, REMEDY)]
     assert kinds == ["remedy", "deal", "position", "order", "balance", "position", "order"]
     for each in (dealer, Dealer.restore(dealer.checkpoint({}))[0]):
-        again = take(each, REMEDY, inputs.Remedy(account=1, claim=2, rule="CLAIM-PRICE", worked_out_at=1, settles=[9]))
+        again = take(
+            each, REMEDY, claim_inputs.Remedy(account=1, claim=2, rule="CLAIM-PRICE", worked_out_at=1, settles=[9])
+        )
         assert [record.message for record in again] == [
             "claim 1 is already settled",
             "the deal at seq 9 is already settled",
@@ -145,8 +147,8 @@ def test_an_absurd_one_never_stops_the_shard():
         inputs.DealerClose(account=1, ticket=HELD, reason="r", volume=ONE, price=ONE),
         inputs.DealerCancel(account=1, ticket=ORDER, reason="r"),
         inputs.Reprice(account=1, ticket=HELD, reason="r", price=ONE),
-        inputs.Strike(quote=PastQuote("EURUSD", NOW, ONE, ONE), quote_position=2, comment="c"),
-        inputs.ImportQuotes(quotes=[PastQuote("EURUSD", NOW, ONE, ONE)], comment="c"),
+        claim_inputs.Strike(quote=PastQuote("EURUSD", NOW, ONE, ONE), quote_position=2, comment="c"),
+        claim_inputs.ImportQuotes(quotes=[PastQuote("EURUSD", NOW, ONE, ONE)], comment="c"),
     ]
     remedy = replace(REMEDY, positions=[replace(BACK, comment="c")], orders=[replace(RESTORED, comment="c")])
     for _ in range(200):

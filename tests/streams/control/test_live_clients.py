@@ -11,10 +11,10 @@ from confluent_kafka import TopicPartition
 
 from dealstream.main import main
 from schemas import codec
+from schemas.catalog import LOG_RECORDS
 from schemas.chains import LOG_START, seal
 from schemas.inputs import Deposit
 from schemas.journal import Batch, Taken
-from schemas.log import LOG_RECORDS
 from tests.support.compose import EXAMPLES
 from tests.support.kafka import eventually, flags
 from tests.support.records import sample
