@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.market import DOLLARS, SYMBOLS, Market, lot_dollars, point, symbol_keys
-from processors.shard import RULES_VERSION
+from processors.terms.epochs import RULES_VERSION
 from schemas import inputs
 from schemas.fields import Keys, PendingKind
 from schemas.inputs import Configure

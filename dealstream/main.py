@@ -6,6 +6,7 @@ import signal
 import sys
 from importlib import import_module
 
+from processors.terms.epochs import RULES_VERSION
 from schemas.errors import BadInput, CheckFailed
 from streams.runtime.interpreter import tune_garbage_collector
 
@@ -53,11 +54,20 @@ def main(argv: list[str] | None = None) -> int:
     return status
 
 
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"dealstream {version('dealstream')}, rules version {RULES_VERSION}")
+        parser.exit()
+
+
 def _parser(chosen: str) -> argparse.ArgumentParser:
     layout = argparse.RawDescriptionHelpFormatter
     parser = argparse.ArgumentParser(
         "dealstream", description="The trade server of a forex and CFD broker.", epilog=_EPILOG, formatter_class=layout
     )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the versions of the release and of its rules")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, formatter_class=layout)

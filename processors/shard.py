@@ -17,9 +17,6 @@ from schemas.journal import Batch, Entry
 from schemas.log import LogRecord
 from schemas.snapshots import Snapshot
 
-# Raise this with any change that can alter a log record or its bytes: it starts a new epoch.
-RULES_VERSION = 1
-
 
 class Shard:
     def __init__(self, number: int, new_index: NewIndex = Index) -> None:

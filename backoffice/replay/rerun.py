@@ -8,7 +8,7 @@ from backoffice.replay.history import History
 from processors.book.accounts import Account
 from processors.book.desk import Desk
 from processors.dealer import Dealer
-from processors.shard import RULES_VERSION
+from processors.terms.epochs import RULES_VERSION
 from schemas.errors import BadInput
 from schemas.inputs import Clock
 from schemas.journal import AnyInput, Batch, Entry

@@ -8,7 +8,7 @@ from backoffice.verify.extent import Extent, difference, stored_head, wrong_chec
 from infra.store.store import Store
 from processors.checkpoint import read_head
 from processors.dealer import Dealer
-from processors.shard import RULES_VERSION
+from processors.terms.epochs import RULES_VERSION
 from schemas.chains import LOG_START
 from schemas.errors import BadInput, CheckFailed
 from schemas.fields import HASH_BYTES

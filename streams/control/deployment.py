@@ -8,7 +8,7 @@ from confluent_kafka import TopicCollection
 
 from processors.checkpoint import read_head
 from processors.dealer import Dealer
-from processors.shard import RULES_VERSION
+from processors.terms.epochs import RULES_VERSION
 from processors.terms.settings import Settings
 from schemas.errors import BadInput, CheckFailed
 from schemas.frames import Frame, Origins, Span

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
-from processors.shard import RULES_VERSION
+from processors.terms.epochs import RULES_VERSION
 from schemas.codec import encode, fast_encode
 from schemas.errors import BadInput
 from schemas.frames import Frame

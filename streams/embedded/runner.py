@@ -7,7 +7,8 @@ from operator import attrgetter
 from typing import TYPE_CHECKING
 
 from processors.routing import Router
-from processors.shard import RULES_VERSION, Shard
+from processors.shard import Shard
+from processors.terms.epochs import RULES_VERSION
 from schemas.chains import LOG_START, seal
 from schemas.errors import BadInput
 from schemas.inputs import Configure, Epoch

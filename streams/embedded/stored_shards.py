@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Self
 
 from processors.dealer import Dealer, Output, split_at_epochs
 from processors.routing import Router
-from processors.shard import RULES_VERSION
+from processors.terms.epochs import RULES_VERSION
 from schemas.errors import BadInput, CheckFailed
 from schemas.inputs import Configure
 from schemas.journal import Batch, Deployment

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import accumulate
 
 from processors.routing import Router, shards_of
-from processors.shard import RULES_VERSION
+from processors.terms.epochs import RULES_VERSION
 from schemas.errors import BadInput
 from schemas.inputs import Clock, Configure, Epoch
 from schemas.journal import Batch, Entry

@@ -12,7 +12,8 @@ from itertools import cycle
 
 from processors.instructions.checks import check_market
 from processors.routing import Router
-from processors.shard import RULES_VERSION, Shard
+from processors.shard import Shard
+from processors.terms.epochs import RULES_VERSION
 from processors.terms.settings import Settings
 from schemas.errors import BadInput
 from schemas.inputs import Clock, Configure, Epoch

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 
 from processors.routing import Router, shards_of
-from processors.shard import RULES_VERSION
+from processors.terms.epochs import RULES_VERSION
 from processors.terms.keys import check_group_keys, check_symbol_keys
 from schemas.dead_letters import DeadLetter
 from schemas.errors import BadInput

@@ -12,7 +12,7 @@ import pytest
 from backoffice.verify import verify
 from infra.store.store import open_store
 from processors.dealer import Dealer
-from processors.shard import RULES_VERSION
+from processors.terms.epochs import RULES_VERSION
 from schemas.codec import decode
 from schemas.inputs import Report
 from schemas.journal import Taken

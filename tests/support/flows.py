@@ -6,7 +6,8 @@ from datetime import UTC
 from functools import cache
 from pathlib import Path
 
-from processors.shard import RULES_VERSION, Shard
+from processors.shard import Shard
+from processors.terms.epochs import RULES_VERSION
 from schemas import inputs
 from schemas.journal import Entry
 from schemas.numbers import ONE, parse_number

@@ -3,7 +3,7 @@
 import pytest
 
 from processors.instructions import checks
-from processors.shard import RULES_VERSION
+from processors.terms.epochs import RULES_VERSION
 from processors.watch import stop_out, triggers
 from streams.embedded import runner as embedded
 from streams.embedded import stored_shards

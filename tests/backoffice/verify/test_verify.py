@@ -6,7 +6,7 @@ from backoffice.verify import verify
 from dealstream.main import main
 from infra.store.store import open_store
 from processors.dealer import Dealer
-from processors.shard import RULES_VERSION
+from processors.terms.epochs import RULES_VERSION
 from schemas.chains import seal
 from schemas.codec import decode
 from schemas.errors import CheckFailed

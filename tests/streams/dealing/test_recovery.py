@@ -8,7 +8,7 @@ from confluent_kafka import KafkaException
 
 from infra.store.store import open_store
 from processors.checkpoint import read_head
-from processors.shard import RULES_VERSION
+from processors.terms.epochs import RULES_VERSION
 from schemas.codec import encode
 from schemas.errors import CheckFailed
 from schemas.inputs import Deposit, Epoch, Open, OpenAccount, Quote

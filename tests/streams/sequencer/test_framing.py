@@ -1,6 +1,6 @@
 import pytest
 
-from processors.shard import RULES_VERSION
+from processors.terms.epochs import RULES_VERSION
 from schemas.codec import encode
 from schemas.dead_letters import DeadLetter
 from schemas.frames import Frame, Span
