@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_kafka(parser)
     options.add_store(parser)
     options.add_shards(parser)
+    options.add_session_timeout(parser)
     parser.add_argument("--append", action="store_true", help="continue, on new topics, the run that the store holds")
     options.add_setting(parser, "--workers", "dealer processes (default: by shards and cores)", metavar="N", type=int)
     options.add_setting(
@@ -44,6 +45,7 @@ def execute(args: argparse.Namespace) -> int:
     if hosts == LOCAL:
         print("starting Kafka", file=sys.stderr)
     with service("up", args.health_port) as running, connect(hosts, args.prefix, data and data / "kafka") as cluster:
+        cluster.session_seconds = args.session_timeout
         banner = _banner(cluster.bootstrap, args.prefix, data, clickhouse)
         run_live(cluster, configure, chosen, running, on_ready=lambda: print(banner, flush=True))
     return 0

@@ -59,6 +59,7 @@ class Supervisor:
         self.children = []
         for number, role in enumerate(["sequencer", "sink", *["dealer"] * workers]):
             words = ["service", role, "--kafka", cluster.bootstrap, "--prefix", cluster.prefix, "--supervised", *flags]
+            words += ["--session-timeout", str(cluster.session_seconds)]
             if health_port is not None:
                 words += ["--health-port", str(health_port + number)]
             if role != "sink" or store:

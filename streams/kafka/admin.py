@@ -12,6 +12,7 @@ from confluent_kafka.cimpl import NewTopic
 from infra.local.kafka import replication
 from schemas.errors import BadInput
 from streams.kafka.errors import KafkaUnavailable as KafkaUnavailable
+from streams.kafka.errors import LoginRefused
 from streams.kafka.topics import TOPICS
 
 CONNECT_SECONDS = 8
@@ -87,7 +88,8 @@ class Admin:
                 self.client.poll(0.05)
         telling = (*_REFUSED_LOGIN, KafkaError._RESOLVE, KafkaError._TRANSPORT)
         cause = next((errors[code] for code in telling if code in errors), f"no answer in {CONNECT_SECONDS} s")
-        raise KafkaUnavailable(f"cannot reach Kafka at {self._address}: {cause}")
+        kind = LoginRefused if any(code in errors for code in _REFUSED_LOGIN) else KafkaUnavailable
+        raise kind(f"cannot reach Kafka at {self._address}: {cause}")
 
     def _create(self, names: list[str], shards: int) -> None:
         replicas, in_sync = replication(self.brokers)

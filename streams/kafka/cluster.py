@@ -16,6 +16,7 @@ from streams.kafka.admin import Admin
 from streams.kafka.errors import giving_up_on_the_registry
 from streams.kafka.security import Security
 from streams.kafka.topics import MAX_MESSAGE_BYTES
+from streams.runtime.sessions import SESSION_SECONDS
 
 LOCAL = "local"
 
@@ -32,6 +33,12 @@ class Cluster:
         self.bootstrap = ",".join(map(_address, bootstrap.split(",")))
         self.prefix = prefix
         self.security = Security.from_environment()
+        self.session_seconds = SESSION_SECONDS  # of every group member made from here on
+
+    @property
+    def heartbeat_seconds(self) -> float:
+        """A member hears of a rebalance only in answer to a heartbeat, so even a long session has frequent ones."""
+        return min(0.25, self.session_seconds / 10)
 
     def topic(self, name: str) -> str:
         """The full name of a topic. Groups and transactional ids are named the same way, so one ACL covers them."""

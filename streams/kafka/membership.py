@@ -8,9 +8,10 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Topic
 
 from streams.kafka.admin import REQUEST_SECONDS
 from streams.kafka.cluster import Cluster
+from streams.kafka.errors import SessionRefused
 from streams.runtime import metrics
 
-# The least that a broker allows by default. It is most of the time that a takeover takes.
+# Until streams/dealing/worker.py takes both from the cluster.
 SESSION_SECONDS = 6
 HEARTBEAT_SECONDS = 0.5
 
@@ -29,8 +30,8 @@ class Member:
             # Range gives one member the same partition numbers of every topic, and eager rebalances take all back.
             "group.protocol": "classic",
             "partition.assignment.strategy": "range",
-            "session.timeout.ms": SESSION_SECONDS * 1000,
-            "heartbeat.interval.ms": int(HEARTBEAT_SECONDS * 1000),
+            "session.timeout.ms": round(cluster.session_seconds * 1000),
+            "heartbeat.interval.ms": round(cluster.heartbeat_seconds * 1000),
             "enable.partition.eof": True,
             "fetch.wait.max.ms": 100,
         }
@@ -98,6 +99,8 @@ def note_error(message: Message) -> None:
     """librdkafka retries by itself all that is not fatal."""
     if (error := message.error()) is None or error.code() == KafkaError._PARTITION_EOF:
         return
+    if error.code() == KafkaError.INVALID_SESSION_TIMEOUT:
+        raise SessionRefused
     if error.fatal():
         raise KafkaException(error)
     log.warning("Kafka: %s", error.str())

@@ -8,7 +8,8 @@ from typing import TypeVar
 from confluent_kafka import KafkaException
 
 from infra.store.engine import StoreUnavailable
-from streams.kafka.errors import KafkaUnavailable, RegistryUnavailable
+from streams.kafka.cluster import Cluster
+from streams.kafka.errors import KafkaUnavailable, LoginRefused, RegistryUnavailable
 from streams.runtime.service import Service
 
 T = TypeVar("T")
@@ -34,6 +35,20 @@ def patiently(running: Service, attempt: Callable[[], T], outages: tuple[type[Ex
         except outages as error:
             running.set_ready(False)
             log.warning("trying again: %s", error)
+            if running.stopping.wait(_RETRY_SECONDS):
+                raise Stopped from None
+
+
+def await_kafka(cluster: Cluster, running: Service) -> None:
+    """For a service's start. Only a refused login ends the wait: later, that too is an outage."""
+    while True:
+        try:
+            cluster.admin()
+            return
+        except LoginRefused:
+            raise
+        except KafkaUnavailable as error:
+            log.warning("waiting for Kafka: %s", error)
             if running.stopping.wait(_RETRY_SECONDS):
                 raise Stopped from None
 
