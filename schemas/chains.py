@@ -3,12 +3,10 @@
 import struct
 from hashlib import sha256
 
-from schemas.codec import HEADER_BYTES, format_of
-from schemas.fast_writer import Write
+from schemas.codec import HEADER_BYTES, fast_encode, format_for
 from schemas.fields import HASH_BYTES
 from schemas.journal import Batch, Deployment, Entry
 from schemas.log import LogRecord
-from schemas.reflect import per_class
 
 LOG_START = bytes(HASH_BYTES)
 
@@ -25,8 +23,7 @@ def quote_hash(previous: bytes, time: int, own_time: int, symbol: str, bid_e9: i
 
 
 def entry_message(entry: Entry) -> bytes:
-    current = format_of(Entry)
-    return current.header + current.fast_body(entry)
+    return fast_encode(entry)
 
 
 def entry_hash(previous: bytes, message: bytes) -> bytes:
@@ -53,19 +50,13 @@ def log_hash(previous: bytes, record_type: str, message: bytes) -> bytes:
     return sha256(previous + record_type.encode() + message[HEADER_BYTES:-HASH_BYTES]).digest()
 
 
-@per_class
-def _log_format(kind: type[LogRecord]) -> tuple[bytes, bytes, Write]:
-    current = format_of(kind)
-    return current.header, kind.TYPE.encode(), current.fast_body
-
-
 def seal(head: bytes, records: list[LogRecord]) -> list[bytes]:
     """Gives each record its hash, and returns their messages."""
     messages = []
     for record in records:
-        header, name, write = _log_format(type(record))
+        chosen = format_for(record)
         record.hash = head  # any hash will do, to fill the place that is then cut off
-        body = write(record)[:-HASH_BYTES]
-        record.hash = head = sha256(head + name + body).digest()
-        messages.append(header + body + head)
+        body = chosen.fast_body(record)[:-HASH_BYTES]
+        record.hash = head = sha256(head + record.TYPE.encode() + body).digest()
+        messages.append(chosen.header + body + head)
     return messages

@@ -1,6 +1,7 @@
 """Avro single-object encoding: two marker bytes, the schema's CRC-64 fingerprint, then the body.
 
-The fingerprint is also the format's version. Schemas are loaded when first needed, to keep start-up short.
+The fingerprint is also the format's version. A record is written in the oldest schema that holds it, so what uses
+nothing new keeps its bytes, its hash and its readers. Schemas are loaded when first needed, to keep start-up short.
 """
 
 import json
@@ -19,11 +20,13 @@ from schemas.errors import BadInput
 from schemas.fast_reader import Read, compile_reader
 from schemas.fast_writer import Write, compile_writer
 from schemas.reflect import per_class, records_in
+from schemas.versions import Holds, compile_holds
 
 NAMESPACE = "dealstream.v1"
 AVRO_FOLDER = Path(__file__).parent / "avro"
 MARKER = b"\xc3\x01"
 HEADER_BYTES = 10
+NEWEST_VERSION = 2  # a schema's version is that of the rules which brought it
 
 T = TypeVar("T")
 
@@ -34,7 +37,8 @@ _BY_NAME = {kind.__name__: kind for kind in _FOLDERS}
 class Format:
     """One version of one kind of message."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, version: int) -> None:
+        self.version = version
         self.text = path.read_text(encoding="utf-8")
         self.schema = json.loads(self.text)
         self.kind = _BY_NAME[self.schema["name"]]
@@ -54,6 +58,10 @@ class Format:
         """Only for bytes that dealstream wrote."""
         return compile_reader(self.schema, self._classes)
 
+    @cached_property
+    def holds(self) -> Holds:
+        return compile_holds(self.schema, self.kind)
+
     def body(self, record: object) -> bytes:
         buffer = BytesIO()
         schemaless_writer(buffer, self.plain_schema, self._to_avro(record))
@@ -72,33 +80,49 @@ class Format:
         return record
 
 
-def schema_path(kind: type) -> Path:
+def schema_path(kind: type, version: int = 1) -> Path:
+    """A kind's first schema keeps its path for good; a later one is under `v2`, `v3` and so on."""
     name = re.sub(r"(?<!^)(?=[A-Z])", "_", kind.__name__.removesuffix("Record")).lower()
-    return AVRO_FOLDER / _FOLDERS[kind] / f"{name}.avsc"
+    return AVRO_FOLDER / (f"v{version}" if version > 1 else "") / _FOLDERS[kind] / f"{name}.avsc"
 
 
 @per_class
-def format_of(kind: type) -> Format:
-    """The version that this release writes."""
-    return Format(schema_path(kind))
+def formats_of(kind: type) -> tuple[Format, ...]:
+    """Oldest first."""
+    paths = {version: schema_path(kind, version) for version in range(1, NEWEST_VERSION + 1)}
+    return tuple(Format(path, version) for version, path in paths.items() if version == 1 or path.exists())
+
+
+def format_of(kind: type, version: int = NEWEST_VERSION) -> Format:
+    """The newest schema that a version has. Messages of that kind may be in any earlier one."""
+    first, *later = formats_of(kind)
+    return next((each for each in reversed(later) if each.version <= version), first)
+
+
+def format_for(record: object) -> Format:
+    """The oldest schema that holds it."""
+    formats = formats_of(type(record))
+    for each in formats:
+        if each is formats[-1] or each.holds(record):
+            break
+    return each
 
 
 @cache
 def known_formats() -> dict[bytes, Format]:
     """Every version that this release reads, by header."""
-    retired = map(Format, sorted((AVRO_FOLDER / "retired").glob("**/*.avsc")))
-    return {each.header: each for each in (*retired, *map(format_of, _FOLDERS))}
+    return {each.header: each for kind in _FOLDERS for each in formats_of(kind)}
 
 
 def encode(record: object) -> bytes:
-    current = format_of(type(record))
-    return current.header + current.body(record)
+    chosen = format_for(record)
+    return chosen.header + chosen.body(record)
 
 
 def fast_encode(record: object) -> bytes:
     """The same bytes as `encode`, sooner, once its writer has been compiled."""
-    current = format_of(type(record))
-    return current.header + current.fast_body(record)
+    chosen = format_for(record)
+    return chosen.header + chosen.fast_body(record)
 
 
 def decode(data: bytes) -> Any:

@@ -1,18 +1,21 @@
 """Writes the `.avsc` files from the typed records: `python -m schemas.export`.
 
-Before changing a record that has been released, copy its file, and those of the records that hold it,
-into `schemas/avro/retired`: the codec reads every schema that it finds there.
+A file that `schemas/avro/released.txt` lists keeps its fingerprint. If its record has changed, the new schema goes into
+the folder of the newest version, and the codec reads and writes both.
 """
 
 import dataclasses
 import inspect
 import json
 import re
+from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
+
+from fastavro.schema import to_parsing_canonical_form
 
 from schemas import fields
 from schemas.catalog import MESSAGES
-from schemas.codec import NAMESPACE, schema_path
+from schemas.codec import AVRO_FOLDER, NAMESPACE, NEWEST_VERSION, schema_path
 from schemas.numbers import DECIMALS
 from schemas.reflect import is_optional, marker, members, per_class, stored_fields
 
@@ -77,12 +80,36 @@ def _field_docs(kind: type) -> dict[str, str]:
     return dict(re.findall(r"^    (\w+): .*?  # (.+)$", source, re.MULTILINE))
 
 
+def released_paths() -> set[Path]:
+    return {AVRO_FOLDER / line for line in (AVRO_FOLDER / "released.txt").read_text(encoding="utf-8").split()}
+
+
+def current_files() -> dict[Path, str]:
+    """The path and text of each kind's newest schema."""
+    files, released = {}, released_paths()
+    for kind in (kind for kinds in MESSAGES.values() for kind in kinds):
+        text = schema_text(kind)
+        paths = [schema_path(kind, version) for version in range(1, NEWEST_VERSION + 1)]
+        path = next((each for each in reversed(paths) if each in released), paths[0])
+        if path in released and _canonical(path.read_text(encoding="utf-8")) != _canonical(text):
+            path = paths[-1]
+            if path in released:
+                raise SystemExit(f"{kind.__name__} has changed since its release: raise codec.NEWEST_VERSION")
+        files[path] = text
+    return files
+
+
+def _canonical(text: str) -> str:
+    return to_parsing_canonical_form(json.loads(text))
+
+
 def main() -> None:
-    for kinds in MESSAGES.values():
-        for kind in kinds:
-            path = schema_path(kind)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(schema_text(kind), encoding="utf-8")
+    files = current_files()
+    for stale in set(AVRO_FOLDER.glob("**/*.avsc")) - files.keys() - released_paths():
+        stale.unlink()
+    for path, text in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -1,14 +1,12 @@
 """Every kind of message, against its public schema file and against fastavro used plainly."""
 
 import json
-import shutil
 from collections.abc import Iterator
 from dataclasses import is_dataclass
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from functools import cache
 from io import BytesIO
-from pathlib import Path
 from typing import Any, get_args, get_origin
 
 import pytest
@@ -19,10 +17,10 @@ from hypothesis import strategies as st
 
 from schemas import codec
 from schemas.catalog import MESSAGES
-from schemas.codec import AVRO_FOLDER, HEADER_BYTES, decode, decode_as, encode, format_of, schema_path
+from schemas.codec import AVRO_FOLDER, HEADER_BYTES, decode, decode_as, encode, fast_encode, format_of, formats_of
 from schemas.errors import BadInput
-from schemas.export import schema_text
-from schemas.inputs import Cancel, Clock, Deposit, Open
+from schemas.export import current_files, released_paths, schema_text
+from schemas.inputs import Cancel, Clock, Open
 from schemas.reflect import marker, members, stored_fields
 from tests.support.strategies import values_of
 
@@ -32,7 +30,7 @@ each_kind = pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name_
 
 @cache
 def public_schema(kind: type) -> Any:
-    return parse_schema(json.loads(schema_path(kind).read_text()))
+    return parse_schema(json.loads(format_of(kind).text))
 
 
 def message(schema: Any, values: dict[str, Any]) -> bytes:
@@ -69,7 +67,7 @@ def records_in(schema: Any) -> Iterator[dict[str, Any]]:
 
 @each_kind
 def test_the_schema_file_is_current_and_documents_every_field(kind: type) -> None:
-    text = schema_path(kind).read_text()
+    text = format_of(kind).text
     assert text == schema_text(kind), "run python -m schemas.export"
     for record in records_in(json.loads(text)):
         assert not record["doc"].startswith(f"{record['name']}("), "the class has no docstring"
@@ -77,9 +75,9 @@ def test_the_schema_file_is_current_and_documents_every_field(kind: type) -> Non
 
 
 def test_every_file_belongs_to_one_kind_with_a_header_of_its_own() -> None:
-    files = {path for path in AVRO_FOLDER.glob("*/*.avsc") if path.parent.name != "retired"}
-    assert files == set(map(schema_path, KINDS))
-    assert len({format_of(kind).header for kind in KINDS}) == len(files) == len(KINDS)
+    files = set(AVRO_FOLDER.glob("**/*.avsc"))
+    assert files == current_files().keys() | released_paths(), "run python -m schemas.export"
+    assert len(codec.known_formats()) == len(files)
 
 
 @each_kind
@@ -87,11 +85,27 @@ def test_every_file_belongs_to_one_kind_with_a_header_of_its_own() -> None:
 @given(data=st.data())
 def test_both_writers_give_bytes_that_any_reader_reads_back(kind: type, data: st.DataObject) -> None:
     record = data.draw(values_of(kind))
-    written = encode(record)
-    assert format_of(kind).fast_body(record) == written[HEADER_BYTES:]
-    assert format_of(kind).fast_read(written, HEADER_BYTES) == (record, len(written))
-    assert decode(written) == record
+    newest = format_of(kind)
+    written = newest.header + newest.body(record)
+    assert newest.fast_body(record) == written[HEADER_BYTES:]
+    assert newest.fast_read(written, HEADER_BYTES) == (record, len(written))
+    assert decode(written) == decode(encode(record)) == record
+    assert fast_encode(record) == encode(record)
     assert schemaless_reader(BytesIO(written[HEADER_BYTES:]), public_schema(kind), None) == as_published(kind, record)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if formats_of(kind)[1:]], ids=lambda kind: kind.__name__)
+@settings(max_examples=12)
+@given(data=st.data())
+def test_what_an_earlier_schema_can_say_is_written_in_it(kind: type, data: st.DataObject) -> None:
+    first, record = formats_of(kind)[0], data.draw(values_of(kind))
+    try:
+        written = first.header + first.body(record)  # leaves out the fields that it lacks
+    except (KeyError, ValueError, TypeError):
+        assert not first.holds(record)
+    else:
+        assert first.holds(record) == (decode(written) == record)
+        assert encode(decode(written)) == written
 
 
 def test_a_plain_writer_is_understood_and_may_leave_optional_fields_out() -> None:
@@ -100,27 +114,6 @@ def test_a_plain_writer_is_understood_and_may_leave_optional_fields_out() -> Non
     assert decode(message(public_schema(Open), values)) == Open(
         account=7, id="a", symbol="EURUSD", side="sell", volume=10_000_000, sl=-1_100_010_000, time=1704794400_000_000
     )
-
-
-@pytest.fixture
-def retired_folder(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[Path]:
-    shutil.copytree(AVRO_FOLDER, tmp_path, dirs_exist_ok=True)
-    (tmp_path / "retired").mkdir(exist_ok=True)
-    monkeypatch.setattr(codec, "AVRO_FOLDER", tmp_path)
-    codec.known_formats.cache_clear()
-    yield tmp_path / "retired"
-    codec.known_formats.cache_clear()
-
-
-def test_a_version_from_before_a_field_was_added_is_read_once_it_is_retired(retired_folder: Path) -> None:
-    older = json.loads(schema_path(Deposit).read_text())
-    older["fields"] = [field for field in older["fields"] if field["name"] != "comment"]
-    written = message(parse_schema(older), {"account": 7, "amount": Decimal("12.5")})
-    with pytest.raises(BadInput, match="unknown schema"):
-        decode(written)
-    (retired_folder / "deposit.avsc").write_text(json.dumps(older))
-    codec.known_formats.cache_clear()
-    assert decode(written) == Deposit(account=7, amount=12_500_000_000, comment=None)
 
 
 def test_a_message_of_another_kind_is_named() -> None:
