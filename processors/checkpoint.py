@@ -11,9 +11,10 @@ from processors.book.desk import Desk
 from processors.book.market import Market
 from processors.margin.equity import exact_equity
 from processors.margin.margin import account_margin
+from processors.terms.epochs import rules_of
 from processors.terms.settings import Settings
 from processors.watch import stop_out
-from schemas.codec import HEADER_BYTES, decode_as, encode, format_of
+from schemas.codec import HEADER_BYTES, decode_as, encode, format_in, format_of
 from schemas.errors import BadInput, CheckFailed
 from schemas.fast_writer import long_bytes
 from schemas.reflect import stored_fields
@@ -36,17 +37,22 @@ class AccountEncoder:
     def __init__(self, desk: Desk, encoded: dict[int, bytes]) -> None:
         self._desk = desk
         self._encoded = encoded
+        self._format = format_of(AccountState, desk.rules_version)
         self.stale: set[int] = desk.accounts.keys() - encoded.keys()
 
     def refresh(self, max_accounts: int) -> None:
-        write = format_of(AccountState).fast_body
+        """Writes in the schema of the epoch in force, so that a replay gives an earlier release's very pages."""
+        if (wanted := format_of(AccountState, self._desk.rules_version)) is not self._format:
+            self._format = wanted
+            self.stale.update(self._desk.accounts)
+        write = wanted.fast_body
         for _ in range(min(max_accounts, len(self.stale))):
             number = self.stale.pop()
             self._encoded[number] = write(account_state(self._desk.accounts[number]))
 
     def frozen(self) -> dict[int, bytes]:
         """Every account as it is now, whatever is dealt afterwards."""
-        self.refresh(len(self.stale))
+        self.refresh(len(self._desk.accounts))
         return self._encoded.copy()
 
 
@@ -67,7 +73,7 @@ def market_states(desk: Desk) -> list[MarketState]:
 def write_parts(head: CheckpointHead, accounts: dict[int, bytes]) -> list[CheckpointPart]:
     """Also lists the pages in the head."""
     packed = []
-    for first_account, page in _pages(accounts):
+    for first_account, page in _pages(accounts, format_of(AccountPage, head.rules_version).header):
         head.page_starts.append(first_account)
         head.page_hashes.append(sha256(page).digest())
         packed.append(zlib.compress(page, 1))
@@ -81,7 +87,7 @@ def write_parts(head: CheckpointHead, accounts: dict[int, bytes]) -> list[Checkp
     return parts
 
 
-def _pages(accounts: dict[int, bytes]) -> Iterator[tuple[int, bytes]]:
+def _pages(accounts: dict[int, bytes], header: bytes) -> Iterator[tuple[int, bytes]]:
     """Each AccountPage message, with its first account."""
     numbers, start, size = sorted(accounts), 0, 0
     for end, number in enumerate(numbers, 1):
@@ -89,7 +95,7 @@ def _pages(accounts: dict[int, bytes]) -> Iterator[tuple[int, bytes]]:
         if size >= PAGE_BYTES or end == len(numbers):
             # An Avro array is its count, its items and a zero.
             items = b"".join([accounts[each] for each in numbers[start:end]])
-            yield numbers[start], format_of(AccountPage).header + long_bytes(end - start) + items + b"\0"
+            yield numbers[start], header + long_bytes(end - start) + items + b"\0"
             start, size = end, 0
 
 
@@ -110,8 +116,8 @@ def read_head(parts: Iterable[CheckpointPart]) -> CheckpointHead:
 def restore(desk: Desk, parts: list[CheckpointPart], only_account: int | None) -> AccountEncoder:
     """Fills an empty desk. With `only_account`, only the head and that account's page are needed."""
     head = read_head(parts)
-    desk.rules_version, desk.position, desk.seq, desk.now = head.rules_version, head.position, head.seq, head.time
-    desk.settings = Settings(head.settings)
+    desk.rules, desk.position, desk.seq, desk.now = rules_of(head.rules_version), head.position, head.seq, head.time
+    desk.settings = Settings(head.settings, desk.rules)
     for state in head.markets:
         values = {name: getattr(state, name) for name in _MARKET_FIELDS}
         spec = desk.settings.symbols[state.symbol]
@@ -123,8 +129,7 @@ def restore(desk: Desk, parts: list[CheckpointPart], only_account: int | None) -
             for account, body in _accounts_in(message):
                 if only_account in (None, account.number):
                     restore_account(desk, account)
-                    if body is not None:
-                        encoded[account.number] = body
+                    encoded[account.number] = body
     return AccountEncoder(desk, encoded)
 
 
@@ -139,12 +144,9 @@ def _checked_pages(head: CheckpointHead, pages: _Pages, only_account: int | None
         yield message
 
 
-def _accounts_in(page: bytes) -> Iterator[tuple[AccountState, bytes | None]]:
-    """With each account's bytes, for the next checkpoint, unless they are of an earlier format."""
-    if not page.startswith(format_of(AccountPage).header):
-        yield from ((account, None) for account in decode_as(AccountPage, page).accounts)
-        return
-    read = format_of(AccountState).fast_read
+def _accounts_in(page: bytes) -> Iterator[tuple[AccountState, bytes]]:
+    """With each account's bytes, for the next checkpoint."""
+    read = format_of(AccountState, format_in(page).version).fast_read
     start = 1 + next(at for at in range(HEADER_BYTES, len(page)) if page[at] < 0x80)  # past the array's count
     while start < len(page) - 1:
         account, end = read(page, start)

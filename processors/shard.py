@@ -8,7 +8,7 @@ from processors.margin.valuation import snapshot
 from processors.operations.accounts import take_operation
 from processors.operations.claims import amend_quote_history
 from processors.schedule.clock import Timetable
-from processors.schedule.reconfigure import take_settings
+from processors.schedule.reconfigure import start_epoch, take_settings
 from processors.watch import stop_out, triggers
 from processors.watch.gate import admit, admit_in_full
 from schemas.claim_inputs import ImportQuotes, Strike
@@ -78,7 +78,7 @@ class Shard:
             take_settings(desk, taken)
             self.timetable.reschedule()
         elif isinstance(taken, Epoch):
-            desk.rules_version = taken.rules_version
+            start_epoch(desk, taken)
         elif isinstance(taken, Strike | ImportQuotes):
             amend_quote_history(desk, taken)
         desk.cause = None

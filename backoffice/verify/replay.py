@@ -1,14 +1,13 @@
 """Deals a shard's stored journal again, and compares the outcome with its stored log and checkpoints."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from itertools import pairwise
 
 from backoffice.verify.extent import Extent, difference, stored_head, wrong_checkpoint
 from infra.store.store import Store
 from processors.checkpoint import read_head
 from processors.dealer import Dealer
-from processors.terms.epochs import RULES_VERSION
 from schemas.chains import LOG_START
 from schemas.errors import BadInput, CheckFailed
 from schemas.fields import HASH_BYTES
@@ -29,14 +28,12 @@ class ShardReport:
     checkpoints: int = 0
     journal_hash: bytes = b""
     log_hash: bytes = LOG_START
-    hashed_inputs: int = 0  # checked by their hashes only, since they were dealt by other versions of the rules
-    hashed_versions: set[int] = field(default_factory=set)
     unstored_records: int = 0  # the journal's tail gives them, and the log does not have them yet
     unreplayed_records: int = 0  # the log's tail has them, and the journal does not have their inputs yet
 
 
 class Replay:
-    """Has a dealer only while the journal is in an epoch of this release's rules."""
+    """The dealer follows the journal's epochs, and deals each by its own rules."""
 
     def __init__(self, store: Store, deployment: Deployment, extent: Extent, log: Iterator[LogRecord]) -> None:
         self._store = store
@@ -45,25 +42,20 @@ class Replay:
         self._checkpoints = set(extent.checkpoints)
         self._log = log
         self._next = next(log, None)
-        self._dealer: Dealer | None = Dealer(deployment, extent.shard, snapshots=False)
-        self._version = RULES_VERSION
+        self._dealer = Dealer(deployment, extent.shard, snapshots=False)
         self._report = ShardReport(extent.shard)
 
     def take(self, taken: Taken) -> None:
         batch, report = taken.batch, self._report
-        epochs = {s: e.input for s, e in zip(batch.slots, batch.entries, strict=True) if isinstance(e.input, Epoch)}
+        epochs = (slot + 1 for slot, each in zip(batch.slots, batch.entries, strict=True) if type(each.input) is Epoch)
         checkpoints = (position - report.inputs for position in self._checkpoints)
-        cuts = {0, len(batch), *epochs, *(slot + 1 for slot in epochs), *(n for n in checkpoints if 0 < n < len(batch))}
+        cuts = {0, len(batch), *epochs, *(n for n in checkpoints if 0 < n < len(batch))}
         for start, end in pairwise(sorted(cuts)):
-            new_epoch = start in epochs and epochs[start].rules_version != self._version
-            if new_epoch:
-                self._version, self._dealer = epochs[start].rules_version, None
+            version = self._dealer.rules_version
             report.inputs += end - start
             report.journal_hash = taken.hashes[(end - 1) * HASH_BYTES : end * HASH_BYTES]
-            if self._dealer is None:
-                self._pass_over(end - start)
-            else:
-                self._deal(self._dealer, batch.cut(start, end))
+            self._deal(batch.cut(start, end))
+            new_epoch = version not in (0, self._dealer.rules_version)
             if report.inputs in self._checkpoints:
                 self._check_checkpoint()
             elif new_epoch and report.inputs < self._extent.checkpoint_position:
@@ -77,8 +69,8 @@ class Replay:
             self._advance(self._next)
         return self._report
 
-    def _deal(self, dealer: Dealer, batch: Batch) -> None:
-        for record in dealer.take(batch).records:
+    def _deal(self, batch: Batch) -> None:
+        for record in self._dealer.take(batch).records:
             if self._next is None:
                 self._report.unstored_records += 1
             elif self._next.hash == record.hash:
@@ -87,13 +79,6 @@ class Replay:
                 stored, replayed = json_values(self._next), json_values(record)
                 found = [stored.get(name) for name in replayed]
                 raise self._wrong(record.seq, difference(replayed, found, list(replayed.values()), "the replay"))
-
-    def _pass_over(self, inputs: int) -> None:
-        if self._version != RULES_VERSION:
-            self._report.hashed_inputs += inputs
-            self._report.hashed_versions.add(self._version)
-        while self._next is not None and self._next.position <= self._report.inputs:
-            self._advance(self._next)
 
     def _advance(self, record: LogRecord) -> None:
         self._report.records, self._report.log_hash = record.seq, record.hash
@@ -109,12 +94,10 @@ class Replay:
         head = stored_head(parts)
         try:
             self._check_head(head, parts)
-            replayed = self._dealer.checkpoint(head.cursor) if self._dealer else None
-            if replayed is not None:
-                _check_state(head, read_head(replayed))
+            replayed = self._dealer.checkpoint(head.cursor)
+            _check_state(head, read_head(replayed))
             if replayed != parts:  # another zlib may compress the same state to other bytes
-                restored, _ = Dealer.restore(parts, snapshots=False)
-                self._dealer = self._dealer or (restored if self._version == RULES_VERSION else None)
+                Dealer.restore(parts, snapshots=False)
         except (BadInput, CheckFailed) as error:
             raise wrong_checkpoint(report.shard, report.inputs, str(error)) from None
         report.checkpoints += 1
@@ -125,7 +108,7 @@ class Replay:
             "deployment": self._deployment,
             "shard": report.shard,
             "position": report.inputs,
-            "rules_version": self._version,
+            "rules_version": self._dealer.rules_version,
             "journal_hash": report.journal_hash,
             "seq": report.records,
             "log_hash": report.log_hash,

@@ -34,9 +34,6 @@ def _lines(report: ShardReport) -> Iterator[str]:
     if report.inputs:
         yield f"journal hash {report.journal_hash.hex()}"
         yield f"log hash     {report.log_hash.hex()}"
-    if report.hashed_inputs:
-        versions = ", ".join(map(str, sorted(report.hashed_versions)))
-        yield f"{report.hashed_inputs:,} inputs under rules version {versions} were checked by their hashes only"
     if report.unstored_records:
         yield f"still being written, or cut short: the journal is {report.unstored_records:,} records ahead of the log"
     if report.unreplayed_records:

@@ -7,6 +7,7 @@ from processors.book.conversion import Routes
 from processors.book.index import Index
 from processors.book.market import Market
 from processors.book.money import Pricing
+from processors.terms.epochs import BEFORE_ANY_EPOCH
 from processors.terms.settings import Settings
 from schemas.log import LogRecord
 from schemas.snapshots import Snapshot
@@ -17,7 +18,7 @@ NewIndex = Callable[[], Index]
 class Desk:
     def __init__(self, shard: int, new_index: NewIndex) -> None:
         self.shard = shard
-        self.rules_version = 0
+        self.rules = BEFORE_ANY_EPOCH
         self.settings = Settings()
         self.markets: dict[str, Market] = {}
         self.accounts: dict[int, Account] = {}
@@ -31,6 +32,10 @@ class Desk:
         self.changed: set[int] = set()  # accounts that may differ from when this was last emptied
         self._routes = Routes(())
         self._pricings: dict[tuple[str, str], Pricing] = {}
+
+    @property
+    def rules_version(self) -> int:
+        return self.rules.version
 
     def log(self, record: LogRecord, rule: str, account: int | None) -> None:
         """Every shard sees what concerns no account, so only the first one logs it."""

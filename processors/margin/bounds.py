@@ -45,9 +45,10 @@ def account_bounds(desk: Desk, account: Account, equity: int, converted: int, ma
         for leg in each.pricing.route
     }
     call_level, stop_level = group.margin_call_level, group.stop_out_level
+    reset_level = call_level + group.margin_call_reset
     bounds: Bounds = {}
     for direction, level in (
-        ((1, call_level), (-1, stop_level)) if account.margin_called else ((-1, max(call_level, stop_level)),)
+        ((1, reset_level), (-1, stop_level)) if account.margin_called else ((-1, max(call_level, stop_level)),)
     ):
         room = direction * (level * margin // PERCENT - equity) - (len(account.positions) + 1) * group.minor
         margin_roots = []

@@ -5,13 +5,19 @@ from processors.book.market import Market
 from processors.book.refusals import Refusal, log_refusal
 from processors.operations.accounts import refresh
 from processors.schedule import rollover
+from processors.terms.epochs import rules_of
 from processors.terms.settings import Settings
 from processors.watch import stop_out
 from schemas.errors import BadInput
-from schemas.inputs import Configure, SetGroup, SetSymbol
+from schemas.inputs import Configure, Epoch, SetGroup, SetSymbol
 from schemas.log import SettingRecord
 
 _RULE = "STEP-WATCH"
+
+
+def start_epoch(desk: Desk, epoch: Epoch) -> None:
+    desk.rules = rules_of(epoch.rules_version)
+    desk.settings = Settings(desk.settings.state, desk.rules)
 
 
 def take_settings(desk: Desk, operation: Configure | SetSymbol | SetGroup) -> None:

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from processors.terms.keys import GROUP_KEYS, RULEBOOK_KEYS, nearest, read_keys
+from processors.terms.epochs import Rules
+from processors.terms.keys import GROUP_KEYS, RULEBOOK_KEYS, known_in, nearest, read_keys
 from processors.terms.values import Tiers
 from schemas.errors import BadInput
 from schemas.fields import Keys
@@ -54,6 +55,7 @@ class GroupSpec:
     pending_margin: bool
     hedge_without_margin: bool
     margin_call_level: int
+    margin_call_reset: int
     stop_out_level: int
     stop_out_inclusive: bool
     stop_out_first: bool
@@ -94,13 +96,18 @@ _WITH_UNITS = {
 }
 
 
-def build_group(name: str, keys: Keys, rulebooks: dict[str, Keys]) -> GroupSpec:
+# What a rulebook that was journaled before a key existed means by lacking it.
+_WHEN_ABSENT = {"margin_call_reset": 0}
+
+
+def build_group(name: str, keys: Keys, rulebooks: dict[str, Keys], rules: Rules) -> GroupSpec:
     path = f"groups.{name}."
-    values = read_keys(keys, GROUP_KEYS, path)
+    values = read_keys(keys, known_in(rules, GROUP_KEYS), path)
     if (rulebook := values.get("rulebook")) is not None:
         if rulebook not in rulebooks:
             raise BadInput(f"{path}rulebook: there is no rulebook {rulebook!r}{nearest(rulebook, rulebooks)}")
         values = read_keys(rulebooks[rulebook], RULEBOOK_KEYS, f"rulebook {rulebook}: ") | values
+    values = _WHEN_ABSENT | values
     for key in GROUP_KEYS:
         if key not in values:
             raise BadInput(f"{path}{key} is missing")

@@ -5,6 +5,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from processors.terms import values as read
+from processors.terms.epochs import Rules
 from processors.terms.values import Reader, choice, or_none, whole
 from schemas.errors import BadInput
 from schemas.fields import Keys
@@ -92,6 +93,7 @@ RULEBOOK_KEYS: dict[str, Reader[Any]] = {
     "pending_margin": read.flag,
     "hedge_without_margin": read.flag,
     "margin_call_level": read.amount,
+    "margin_call_reset": read.amount,
     "stop_out_level": read.amount,
     "stop_out_inclusive": read.flag,
     "stop_out_first": read.flag,
@@ -138,6 +140,10 @@ def nearest(name: str, known: Mapping[str, Any]) -> str:
     """The end of a message about an unknown name."""
     matches = get_close_matches(name[:64].lower(), known, n=1, cutoff=0)
     return f"; the nearest known one is {matches[0]}" if matches else ""
+
+
+def known_in(rules: Rules, readers: Mapping[str, Reader[Any]]) -> dict[str, Reader[Any]]:
+    return {key: reader for key, reader in readers.items() if key not in rules.unknown_keys}
 
 
 def check_symbol_keys(keys: Keys) -> None:

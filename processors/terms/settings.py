@@ -7,8 +7,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import tzinfo
 
+from processors.terms.epochs import CURRENT, Rules
 from processors.terms.groups import GroupSpec, build_group
-from processors.terms.keys import RULEBOOK_KEYS, read_keys
+from processors.terms.keys import RULEBOOK_KEYS, known_in, read_keys
 from processors.terms.symbols import SymbolSpec, build_symbol
 from schemas.errors import BadInput
 from schemas.fields import Keys, SettingValue
@@ -20,7 +21,8 @@ from schemas.times import parse_zone
 class Settings:
     """Immutable. Each change returns new settings, or raises BadInput."""
 
-    def __init__(self, state: SettingsState | None = None) -> None:
+    def __init__(self, state: SettingsState | None = None, rules: Rules = CURRENT) -> None:
+        self.rules = rules
         self.state = state = state or SettingsState(None, {}, {}, {}, [])
         self.file = state.file
         try:
@@ -28,7 +30,9 @@ class Settings:
         except BadInput as error:
             raise BadInput(f"timezone: {error}") from None
         self.symbols = {name: build_symbol(name, state.symbols[name], self.zone) for name in sorted(state.symbols)}
-        self.groups = {name: build_group(name, state.groups[name], state.rulebooks) for name in sorted(state.groups)}
+        self.groups = {
+            name: build_group(name, state.groups[name], state.rulebooks, rules) for name in sorted(state.groups)
+        }
         self.has_forts = any(spec.is_forts for spec in self.symbols.values())
 
     def takes_accounts(self, group: str) -> bool:
@@ -37,7 +41,7 @@ class Settings:
     def configured(self, file: Configure) -> "Settings":
         """Applies what differs from the last file, so that a restart undoes no operation."""
         for name, keys in file.rulebooks.items():
-            read_keys(keys, RULEBOOK_KEYS, f"rulebook {name}: ")
+            read_keys(keys, known_in(self.rules, RULEBOOK_KEYS), f"rulebook {name}: ")
         old_groups, old_symbols = (self.file.groups, self.file.symbols) if self.file else ({}, {})
         symbols = _merged(self.state.symbols, old_symbols, file.symbols)
         for name in old_symbols.keys() - file.symbols.keys():
@@ -76,7 +80,7 @@ class Settings:
                 yield from ((f"{scope}.{name}.{key}", _text(value)) for key, value in keys.items())
 
     def _followed_by(self, state: SettingsState) -> "Settings":
-        settings = Settings(state)
+        settings = Settings(state, self.rules)
         _refuse_restating("symbols", self.symbols, settings.symbols)
         _refuse_restating("groups", self.groups, settings.groups)
         return settings

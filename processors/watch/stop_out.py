@@ -61,7 +61,8 @@ def is_closable(desk: Desk, account: Account, position: Position) -> bool:
 
 
 def _call_margin(desk: Desk, account: Account, equity: int, margin: int) -> None:
-    called = bool(account.positions) and equity * PERCENT <= account.group.margin_call_level * margin
+    level = account.group.margin_call_level + (account.group.margin_call_reset if account.margin_called else 0)
+    called = bool(account.positions) and equity * PERCENT <= level * margin
     if called and not account.margin_called:
         desk.log(MarginCallRecord(equity, margin, margin_level(equity, margin)), "MARGIN-CALL", account.number)
     account.margin_called = called

@@ -175,8 +175,6 @@ def _stored_dealer(deployment: Deployment, shard: int, store: "Store") -> Dealer
         dealer, _ = Dealer.restore(store.read_checkpoint(shard, checkpoints[0].position))
     stored = store.heads(shard)
     for taken in store.read_journal(shard, dealer.position):
-        if dealer.position and dealer.rules_version != RULES_VERSION:
-            raise BadInput(f"the stored run ends under rules version {dealer.rules_version}: continue it with that")
         output = dealer.take(taken.batch)
         differs = any(record.seq == stored.seq and record.hash != stored.log_hash for record in output.records)
         if differs or output.journal.hashes != taken.hashes:

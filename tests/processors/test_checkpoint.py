@@ -85,6 +85,6 @@ def test_risk_snapshots_reach_every_account_in_turn(dealer):
 
 
 def test_a_batch_is_split_after_each_epoch_and_only_a_new_version_starts_one(dealer):
-    records = [inputs.Clock(), inputs.Epoch(rules_version=dealer.rules_version), inputs.Epoch(rules_version=99)]
+    records = [inputs.Clock(), inputs.Epoch(rules_version=dealer.rules_version), inputs.Epoch(rules_version=1)]
     batches = list(split_at_epochs(batch_of(Entry(dealer.time, record) for record in [*records, inputs.Clock()])))
     assert [(len(batch), dealer.take(batch).new_epoch) for batch in batches] == [(2, False), (1, True), (1, False)]

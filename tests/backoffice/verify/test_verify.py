@@ -6,14 +6,14 @@ from backoffice.verify import verify
 from dealstream.main import main
 from infra.store.store import open_store
 from processors.dealer import Dealer
-from processors.terms.epochs import RULES_VERSION
 from schemas.chains import seal
 from schemas.codec import decode
-from schemas.errors import CheckFailed
+from schemas.errors import BadInput, CheckFailed
 from schemas.inputs import Clock, Report
 from schemas.journal import Entry
 from schemas.log import DealRecord
 from streams.files.own_clock import batch_of
+from tests.support.epochs import another_version
 from tests.support.stored_runs import first_day, flags, run_into, second_day, tamper
 
 TABLES = {
@@ -148,7 +148,7 @@ def test_tails_are_allowed_only_while_the_store_is_unfinished(store, location, c
         verify(store)
 
 
-def test_an_older_epoch_is_checked_by_its_hashes_and_the_current_one_is_replayed(location, tmp_path, monkeypatch):
+def test_every_epoch_is_replayed(location, tmp_path, monkeypatch):
     apply = Dealer.take
 
     def older_rules(dealer, batch):
@@ -159,18 +159,16 @@ def test_an_older_epoch_is_checked_by_its_hashes_and_the_current_one_is_replayed
             output.messages, dealer.log_hash = seal(head, output.records), output.records[-1].hash
         return output
 
+    version = another_version(monkeypatch)
     with monkeypatch.context() as patch:
-        patch.setattr("streams.files.own_clock.RULES_VERSION", RULES_VERSION + 1)
+        patch.setattr("streams.files.own_clock.RULES_VERSION", version)
         patch.setattr(Dealer, "take", older_rules)
         run_into(location, tmp_path, first_day())
     run_into(location, tmp_path, second_day(), "--append")
 
     with open_store(*location) as store:
-        (report,) = verify(store)
-        assert (report.inputs, report.hashed_inputs, report.hashed_versions) == (33, 26, {RULES_VERSION + 1})
-        with monkeypatch.context() as patch, pytest.raises(CheckFailed, match="the replay has 'AN-OLD-RULE'"):
-            patch.setattr(Dealer, "take", older_rules)
+        with pytest.raises(CheckFailed, match=r"log seq 1 .*AN-OLD-RULE"):
             verify(store)
-        tamper(location, "ALTER TABLE log_rows UPDATE avro = replaceOne(avro, 'AN-OLD', 'MY-OWN') WHERE seq = 2")
-        with pytest.raises(CheckFailed, match="log seq 2 "):
+        monkeypatch.undo()
+        with pytest.raises(BadInput, match=f"rules version {version}, .* upgrade dealstream"):
             verify(store)

@@ -17,6 +17,7 @@ from schemas.numbers import ONE
 from streams.dealing import owned_shard
 from streams.kafka.history import TopicHistory
 from streams.kafka.topics import MAX_MESSAGE_BYTES
+from tests.support.epochs import another_version
 from tests.support.flows import flow_broker
 from tests.support.frames import framer, queued
 from tests.support.journal import DEPLOYMENT
@@ -133,7 +134,7 @@ def test_an_upgraded_worker_starts_its_epoch_before_it_deals_the_backlog(journal
     journal.write(journal.frames)
     journal.deal(6)
     stopped_at = journal.checkpoints()[0][0].position
-    monkeypatch.setattr(owned_shard, "RULES_VERSION", RULES_VERSION + 1)
+    monkeypatch.setattr(owned_shard, "RULES_VERSION", another_version(monkeypatch))
     journal.deal(12, checkpoint=False)
     head = read_head(journal.checkpoints()[0])
     assert (head.position, head.rules_version) == (stopped_at + 1, RULES_VERSION + 1)
