@@ -24,6 +24,14 @@ class Broker:
         return self.settings.zone
 
     @property
+    def name(self) -> str | None:
+        return None
+
+    @property
+    def legal(self) -> str | None:
+        return None
+
+    @property
     def today(self) -> date:
         return local_day(self.now_us, self.zone)
 

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from backoffice.reports.broker import Broker
 from backoffice.reports.period import Period
 from backoffice.statements.holdings import Holdings
+from backoffice.statements.remedies import Remedies, Settlement
 from backoffice.statements.valuation import closing_value
 from infra.store.store import Store
+from schemas.claim_log import RemedyRecord
 from schemas.codec import decode_as
 from schemas.errors import BadInput, CheckFailed
 from schemas.log import BalanceRecord, DealRecord, LogRecord, TermsRecord
@@ -37,6 +39,8 @@ class Statement:
     opening_credit: int
     deals: list[DealRecord] = field(default_factory=list)
     operations: list[BalanceRecord] = field(default_factory=list)
+    settlements: list[Settlement] = field(default_factory=list)
+    remedies: Remedies = field(default_factory=Remedies)  # all up to its end
     held: Holdings = field(default_factory=Holdings)  # at its end
     value: Snapshot | None = None  # of what is held; None if that is only money, or could not be valued
 
@@ -58,7 +62,7 @@ def statements_of(store: Store, broker: Broker, account: int, period: Period) ->
     start_us, end_us = period.bounds_us(broker.zone)
     records = (decode_as(LogRecord, message) for message in store.read_account_log(account, 0, end_us - 1))
     try:
-        statements = list(_by_currency(account, period, start_us, records)) or [_unopened(store, account, period)]
+        statements = list(statements_in(account, period, start_us, records)) or [_unopened(store, account, period)]
     except KeyError as missing:
         raise CheckFailed(f"account {account}: the log lacks a record of {missing}; run `dealstream verify`") from None
     for statement in statements:
@@ -74,7 +78,15 @@ def accounts_opened(store: Store, before_us: int) -> list[int]:
     return [account for (account,) in rows]
 
 
-def _by_currency(account: int, period: Period, start_us: int, records: Iterator[LogRecord]) -> Iterator[Statement]:
+def accounts_that_dealt(store: Store, start_us: int, end_us: int) -> list[int]:
+    where = f"time_us >= {start_us:d} AND time_us < {end_us:d}"
+    return [
+        account for (account,) in store.fetch(f"SELECT DISTINCT account FROM deal_rows WHERE {where} ORDER BY account")
+    ]
+
+
+def statements_in(account: int, period: Period, start_us: int, records: Iterator[LogRecord]) -> Iterator[Statement]:
+    """From all of the account's records up to the period's end. Nothing is valued yet."""
     held, current = Holdings(), None
     for record in records:
         if isinstance(record, TermsRecord):
@@ -86,6 +98,7 @@ def _by_currency(account: int, period: Period, start_us: int, records: Iterator[
             current.terms = record
         if current is None:  # instructions sent before it was opened
             continue
+        current.remedies.take(record, held)
         held.take(record)
         if record.time < start_us:
             current.opening_balance, current.opening_credit = held.balance, held.credit
@@ -93,6 +106,8 @@ def _by_currency(account: int, period: Period, start_us: int, records: Iterator[
             current.deals.append(record)
         elif isinstance(record, BalanceRecord):
             current.operations.append(record)
+        elif isinstance(record, RemedyRecord):
+            current.settlements.append(current.remedies.settlements[record.position])
     if current:
         yield current
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 CSV_COLUMNS = (
     *("account", "currency", "section", "type", "ticket", "symbol", "volume", "time", "price", "open_time"),
     *("open_price", "close_time", "close_price", "market_price", "limit_price", "sl", "tp", "expires", "reason"),
-    *("commission", "swap", "profit", "amount", "balance", "credit", "comment"),
+    *("commission", "swap", "profit", "amount", "balance", "credit", "comment", "status", "claim"),
 )
 
 
@@ -30,6 +30,7 @@ def statement_html(statements: list[Statement], broker: Broker) -> str:
     return _template().render(
         title="Daily confirmation" if period.first == period.last else "Statement",
         account=statements[0].account,
+        broker=broker,
         period=period,
         zone=broker.zone,
         unfinished=broker.now_us < period.bounds_us(broker.zone)[1],

@@ -6,10 +6,9 @@ from decimal import Decimal
 from typing import Any
 
 from backoffice.replay.words import Words
+from backoffice.statements import rows
 from backoffice.statements.build import Statement
-from schemas.log import BalanceRecord, DealRecord, OrderRecord, PositionRecord
 from schemas.numbers import number_text
-from schemas.snapshots import PositionValue
 from schemas.times import SECOND_US
 
 Cell = str | Decimal | None
@@ -29,44 +28,47 @@ class Section:
 
 
 def sections(statement: Statement, words: Words) -> list[Section]:
-    held, value = statement.held, statement.value
-    values = {each.ticket: each for each in value.positions} if value else {}
-    return [
+    """That of the claims settled is left out unless there is one."""
+    found = [
         _section(
             "closed_trades",
             "ticket open_time type volume symbol open_price close_time close_price reason "
             "commission swap profit comment",
-            (_closed_trade(deal) for deal in statement.deals if deal.closed),
+            rows.closed_trades(statement),
             words,
             _RESULT,
         ),
         _section(
             "opening_deals",
             "ticket time type volume symbol price sl tp reason commission comment",
-            (_opening_deal(deal) for deal in statement.deals if deal.entry in ("in", "inout")),
+            rows.opening_deals(statement),
             words,
             ("commission",),
         ),
         _section(
-            "balance_operations",
-            "ticket time type amount balance credit comment",
-            map(_operation, statement.operations),
+            "balance_operations", "ticket time type amount balance credit comment", rows.operations(statement), words
+        ),
+        _section(
+            "settled_deals",
+            "ticket time type volume symbol price commission swap profit",
+            rows.settled_deals(statement),
             words,
         ),
         _section(
             "open_trades",
             "ticket open_time type volume symbol open_price sl tp market_price swap profit comment",
-            (_open_trade(position, values.get(ticket)) for ticket, position in sorted(held.positions.items())),
+            rows.open_trades(statement),
             words,
-            ("swap", "profit") if value else ("swap",),
+            ("swap", "profit") if statement.value else ("swap",),
         ),
         _section(
             "working_orders",
             "ticket time type volume symbol price limit_price sl tp expires comment",
-            (_working_order(order) for _, order in sorted(held.orders.items())),
+            rows.working_orders(statement),
             words,
         ),
     ]
+    return [section for section in found if section.rows or section.name != "settled_deals"]
 
 
 def summary(statement: Statement, words: Words) -> dict[str, dict[str, Cell]]:
@@ -99,11 +101,12 @@ def summary(statement: Statement, words: Words) -> dict[str, dict[str, Cell]]:
 
 
 def _section(
-    name: str, columns: str, rows: Iterable[dict[str, Any]], words: Words, added: Iterable[str] = ()
+    name: str, columns: str, lines: Iterable[dict[str, Any]], words: Words, added: Iterable[str] = ()
 ) -> Section:
-    rows, names = list(rows), columns.split()
-    printed = [{name: _printed(name, row, words) for name in names} for row in rows]
-    totals = {name: sum(row[name] for row in rows) for name in added if rows}
+    """Each row also has `status` and `claim`, which are set where a claim or an import explains it."""
+    lines, names = list(lines), columns.split()
+    printed = [{name: _printed(name, row, words) for name in (*names, "status", "claim")} for row in lines]
+    totals = {name: sum(row[name] for row in lines) for name in added if lines}
     return Section(name, names, printed, {name: _printed(name, totals, words) for name in totals})
 
 
@@ -117,41 +120,3 @@ def _printed(name: str, row: dict[str, Any], words: Words) -> Cell:
     if name in _PRICES:
         return Decimal(words.price(row["symbol"], value))
     return Decimal(number_text(value, 2)) if name == "volume" else str(value)
-
-
-def _fields(record: Any) -> dict[str, Any]:
-    return {name: getattr(record, name) for name in record.__dataclass_fields__}
-
-
-def _closed_trade(deal: DealRecord) -> dict[str, Any]:
-    """A reversal's commission goes here, and its comment is the new position's."""
-    return _fields(deal) | {
-        "ticket": deal.closed_ticket,
-        "type": "sell" if deal.side == "buy" else "buy",
-        "volume": deal.closed,
-        "close_time": deal.time,
-        "close_price": deal.price,
-        "reason": "close_by" if deal.entry == "out_by" else deal.reason,
-        "comment": None if deal.entry == "inout" else deal.comment,
-    }
-
-
-def _opening_deal(deal: DealRecord) -> dict[str, Any]:
-    commission = deal.commission if deal.entry == "in" else 0
-    return _fields(deal) | {"type": deal.side, "volume": deal.volume - (deal.closed or 0), "commission": commission}
-
-
-def _operation(operation: BalanceRecord) -> dict[str, Any]:
-    return _fields(operation) | {"type": operation.reason}
-
-
-def _open_trade(position: PositionRecord, value: PositionValue | None) -> dict[str, Any]:
-    """A rollover at 24:00 charges the day that it ends, so a valuation's swap may be ahead of the period's records."""
-    valued = {"market_price": value.price, "profit": value.profit, "swap": value.swap} if value else {}
-    unvalued = {"type": position.side, "open_price": position.price, "market_price": None, "profit": None}
-    return _fields(position) | unvalued | valued
-
-
-def _working_order(order: OrderRecord) -> dict[str, Any]:
-    kind = order.side if order.kind == "market" else order.kind
-    return _fields(order) | {"type": kind, "volume": order.volume - order.filled}

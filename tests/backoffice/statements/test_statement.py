@@ -131,6 +131,14 @@ def test_all_accounts_go_into_a_folder(run, capsys, tmp_path):
     assert (tmp_path / "march" / "4_2024-03-01_2024-03-31.html").read_text(encoding="utf-8") == alone
 
 
+def test_confirmations_go_only_to_the_accounts_that_dealt(run, capsys, tmp_path):
+    for day in DAYS:
+        dealt = {record["account"] for record in figures.typed(run.of("deal")) if record["day"] == day}
+        assert printed(capsys, run.flags, f"--dealt --day {day} --format csv --out {tmp_path}/{day}") == ""
+        assert {path.name for path in tmp_path.glob(f"{day}/*")} == {f"{each}_{day}_{day}.csv" for each in dealt}
+        assert IDLE not in dealt
+
+
 def test_a_server_gives_the_same_statements(run, clickhouse_url, tmp_path, capsys):
     on_server = make_run((None, clickhouse_url), tmp_path)
     for words in ("--account 2 --month 2024-04", "--account 3 --day 2024-03-29", "--account 5 --day 2024-03-28"):
@@ -144,6 +152,9 @@ def test_a_statement_that_does_not_add_up_is_not_issued(run, tmp_path, capsys):
     assert main(["statement", "--account", "1", "--month", "2024-03", *flags(location)]) == 1
     output = capsys.readouterr()
     assert "do not give the logged" in output.err and not output.out
+    assert main(["statement", "--all", "--month", "2024-03", "--out", str(tmp_path / "all"), *flags(location)]) == 1
+    issued = {int(path.name.split("_")[0]) for path in (tmp_path / "all").iterdir()}
+    assert 1 not in issued and IDLE in issued
 
 
 @pytest.mark.parametrize(
