@@ -1,11 +1,15 @@
-"""A real ClickHouse server on loopback, for tests and fault runs. The installed one may be of any age from 18.16."""
+"""A real ClickHouse on loopback, speaking the native protocol, for tests, benchmarks and fault runs.
+
+It is chdb-core's engine, which is current but has no login or TLS, or else the installed server, of any age from 18.16.
+"""
 
 import os
 import shutil
 import socket
 import subprocess
+import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from hashlib import sha256
 from pathlib import Path
@@ -16,6 +20,13 @@ from schemas.errors import BadInput
 
 START_TIMEOUT_S = 60
 STOP_TIMEOUT_S = 20
+
+# chDB listens only while a query runs, and only through this private call, which reads ./config.xml.
+_SERVE_CHDB = """import chdb
+chdb._chdb.query(
+    "SYSTEM START LISTEN TCP; SELECT sleepEachRow(1) FROM system.numbers "
+    "SETTINGS max_block_size = 1, function_sleep_max_microseconds_per_block = 0 FORMAT Null", "CSV", path="data")"""
+_CHDB_CONFIG = "<clickhouse><listen_host>127.0.0.1</listen_host><tcp_port>{port}</tcp_port>{more}</clickhouse>"
 
 # Current servers still take the old root element.
 _CONFIG = """<yandex>
@@ -48,18 +59,15 @@ _USERS = """<yandex>
 
 
 class LocalClickHouse:
-    """Keeps its port and folder, so it can be stopped or killed and started again. `tls` is (certificate, key)."""
+    """chdb-core's engine. Keeps its port and folder, so it can be stopped or killed and started again."""
 
-    def __init__(self, folder: Path, password: str = "", tls: tuple[Path, Path] | None = None) -> None:
+    def __init__(self, folder: Path, more_config: str = "") -> None:
         self.folder = folder.resolve()
         self.port, self.tls_port = _free_ports()
-        self._ports = (self.port, self.tls_port) if tls else (self.port,)
+        self._ports = [self.port]
         self._process: subprocess.Popen[bytes] | None = None
         self.folder.mkdir(parents=True, exist_ok=True)
-        secure = tls and _TLS.format(port=self.tls_port, certificate=escape(str(tls[0])), key=escape(str(tls[1])))
-        config = _CONFIG.format(port=self.port, folder=escape(str(self.folder)), tls=secure or "")
-        (self.folder / "config.xml").write_text(config)
-        (self.folder / "users.xml").write_text(_USERS.format(password_hash=sha256(password.encode()).hexdigest()))
+        (self.folder / "config.xml").write_text(_CHDB_CONFIG.format(port=self.port, more=more_config))
 
     def url(self, database: str = "dealstream") -> str:
         return f"clickhouse://127.0.0.1:{self.port}/{database}"
@@ -69,7 +77,7 @@ class LocalClickHouse:
         output = self.folder / "server.log"
         with output.open("ab") as log:
             self._process = subprocess.Popen(
-                [*_server_command(), f"--config-file={self.folder / 'config.xml'}"],
+                self._command(),
                 cwd=self.folder,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
@@ -97,14 +105,32 @@ class LocalClickHouse:
             self._process.wait()
             self._process = None
 
+    def _command(self) -> list[str]:
+        return [sys.executable, "-c", _SERVE_CHDB]
+
+
+class InstalledClickHouse(LocalClickHouse):
+    """The `clickhouse-server` on PATH. `tls` is (certificate, key)."""
+
+    def __init__(self, folder: Path, password: str = "", tls: tuple[Path, Path] | None = None) -> None:
+        super().__init__(folder)
+        self._ports += [self.tls_port] if tls else []
+        secure = tls and _TLS.format(port=self.tls_port, certificate=escape(str(tls[0])), key=escape(str(tls[1])))
+        config = _CONFIG.format(port=self.port, folder=escape(str(self.folder)), tls=secure or "")
+        (self.folder / "config.xml").write_text(config)
+        (self.folder / "users.xml").write_text(_USERS.format(password_hash=sha256(password.encode()).hexdigest()))
+
+    def _command(self) -> list[str]:
+        return [*_server_command(), f"--config-file={self.folder / 'config.xml'}"]
+
 
 @contextmanager
 def local_clickhouse(
-    folder: Path | None = None, password: str = "", tls: tuple[Path, Path] | None = None
+    folder: Path | None = None, kind: Callable[[Path], LocalClickHouse] = LocalClickHouse
 ) -> Iterator[LocalClickHouse]:
     """A started server. Without a folder its data is thrown away at the end."""
     with TemporaryDirectory(prefix="dealstream-clickhouse-") as scratch:
-        server = LocalClickHouse(folder or Path(scratch), password, tls)
+        server = kind(folder or Path(scratch))
         try:
             server.start()
             yield server
@@ -122,7 +148,7 @@ def _server_command() -> list[str]:
         return [found, "server"]
     raise BadInput(
         "no ClickHouse server is installed: run `apt-get install clickhouse-server` or put the `clickhouse` binary "
-        "on PATH; the tests also take the address of a running one in DEALSTREAM_TEST_CLICKHOUSE"
+        "on PATH"
     )
 
 

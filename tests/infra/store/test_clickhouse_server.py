@@ -1,10 +1,11 @@
 """TLS, passwords and outages, on a server of these tests' own."""
 
 import subprocess
+from functools import partial
 
 import pytest
 
-from infra.local.clickhouse import local_clickhouse
+from infra.local.clickhouse import InstalledClickHouse, local_clickhouse
 from infra.store.store import StoreUnavailable, open_store
 from schemas.errors import BadInput
 from tests.support.records import sample_log
@@ -17,7 +18,8 @@ def server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("secure")
     command = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out ca.pem -days 2 -subj /CN=dealstream"
     subprocess.run([*command.split(), "-addext", "subjectAltName=IP:127.0.0.1"], cwd=folder, check=True)
-    with local_clickhouse(folder, PASSWORD, (folder / "ca.pem", folder / "key.pem")) as started:
+    secure = partial(InstalledClickHouse, password=PASSWORD, tls=(folder / "ca.pem", folder / "key.pem"))
+    with local_clickhouse(folder, secure) as started:
         yield started
         started.kill()
 
