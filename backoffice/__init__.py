@@ -1,1 +1,1 @@
-"""Verification, replay, disputes, statements, reports and the console."""
+"""Verification, replay, disputes, statements and reports."""

@@ -1,13 +1,17 @@
-"""Who may see the console."""
+"""Who may see the read-only console of `dealstream console`."""
 
 import base64
 import binascii
 import hmac
 import re
 from dataclasses import dataclass, field
-from http import HTTPStatus
+
+from starlette.datastructures import Headers
+from starlette.responses import Response
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from schemas.errors import BadInput
+from web.pages import page
 
 TOKEN_VARIABLE = "DEALSTREAM_CONSOLE_TOKEN"
 MIN_TOKEN_CHARS = 16
@@ -32,12 +36,23 @@ class Access:
         if self.token is not None and len(self.token) < MIN_TOKEN_CHARS:
             raise BadInput(f"the console's token must have at least {MIN_TOKEN_CHARS} characters")
 
-    def refusal(self, host: str, authorization: str) -> HTTPStatus | None:
-        """Takes a request's Host and Authorization headers."""
+    def guard(self, app: ASGIApp) -> ASGIApp:
+        async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
+            await (self._refusal(scope.get("method"), Headers(scope=scope)) or app)(scope, receive, send)
+
+        return guarded
+
+    def _refusal(self, method: str | None, headers: Headers) -> Response | None:
+        if method not in ("GET", "HEAD"):
+            return page("This console only reads.\n", 501, "text/plain")
         if self.token is None:
-            return None if _OWN_HOST.fullmatch(host) else HTTPStatus.MISDIRECTED_REQUEST
-        admitted = hmac.compare_digest(_shown_token(authorization), self.token.encode(errors="surrogateescape"))
-        return None if admitted else HTTPStatus.UNAUTHORIZED
+            text = "Without a token, the console answers only to localhost, 127.0.0.1 and [::1].\n"
+            return None if _OWN_HOST.fullmatch(headers.get("Host", "")) else page(text, 421, "text/plain")
+        shown = _shown_token(headers.get("Authorization", ""))
+        if hmac.compare_digest(shown, self.token.encode(errors="surrogateescape")):
+            return None
+        text = "Sign in with the console's token as the password, under any user name.\n"
+        return page(text, 401, "text/plain", {"WWW-Authenticate": 'Basic realm="dealstream", charset="UTF-8"'})
 
 
 def _shown_token(authorization: str) -> bytes:

@@ -11,6 +11,7 @@ from backoffice.reports.period import Period
 from backoffice.reports.report import Row, Selection
 from infra.store.store import Store
 from schemas.times import HOUR_US
+from web.console.health import Health
 
 AT_RISK_ROWS = 10
 DEAL_ROWS = 15
@@ -45,16 +46,13 @@ _EVENT_COUNTS = """
     FROM margin_events WHERE time_us >= %(start)s"""
 
 
-def desk_page(store: Store, broker: Broker) -> dict[str, Any]:
+def desk_page(store: Store, broker: Broker, health: Health) -> dict[str, Any]:
     today = Period(broker.today, broker.today)
     since_midnight = {"start": today.bounds_us(broker.zone)[0]}
     exposure = EXPOSURE.rows(store, broker, Selection())
-    quotes = {row["symbol"]: row for row in store.query(_LAST_QUOTES, {"since": broker.now_us - HOUR_US}).dicts()}
-    return {
+    return symbols_page(store, broker, health) | {
         "exposure": exposure,
         "assets": by_asset(exposure),
-        "quotes": quotes,
-        "silent": _silent(broker, quotes),
         "at_risk": AT_RISK.rows(store, broker, Selection(), AT_RISK_ROWS),
         "deals": store.query(_RECENT_DEALS).dicts(),
         "events": store.query(_EVENTS, since_midnight).dicts(),
@@ -65,13 +63,22 @@ def desk_page(store: Store, broker: Broker) -> dict[str, Any]:
     }
 
 
-def _silent(broker: Broker, quotes: dict[str, Row]) -> list[str]:
+def symbols_page(store: Store, broker: Broker, health: Health) -> dict[str, Any]:
+    quotes = {row["symbol"]: row for row in store.query(_LAST_QUOTES, {"since": broker.now_us - HOUR_US}).dicts()}
+    return {
+        "quotes": quotes,
+        "silent": _silent(broker, quotes, health.now_us),
+        "halted": [name for name, spec in broker.settings.symbols.items() if spec.trade_mode == "halted"],
+    }
+
+
+def _silent(broker: Broker, quotes: dict[str, Row], now_us: int) -> list[str]:
     """The symbols that are in session, and have had no good quote for too long."""
-    since_us = broker.now_us - OUTAGE_US
+    since_us = now_us - OUTAGE_US
     return [
         name
         for name, spec in broker.settings.symbols.items()
-        if broker.now_us < spec.expires
-        and spec.calendar.session(broker.now_us).start < since_us
+        if now_us < spec.expires
+        and spec.calendar.session(now_us).start < since_us
         and (name not in quotes or quotes[name]["quoted_us"] < since_us)
     ]

@@ -129,4 +129,4 @@ def test_it_refreshes_whoever_holds_the_folder_and_says_when_it_cannot(browser, 
                 append_operations(store, [DealerClose(account=3, ticket=3_000_000_003, reason="test")])
                 expect(page.locator("#exposure")).to_contain_text("Nothing is open")
             expect(page.get_by_role("searchbox")).to_have_value("half typed")
-        expect(page.get_by_role("status")).to_contain_text("Not refreshing")
+        expect(page.get_by_role("alert")).to_contain_text("Not refreshing")

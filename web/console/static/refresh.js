@@ -1,13 +1,15 @@
-// Asks for this page again and swaps in what changed. Figures that could not be renewed are dimmed.
+// Asks for this page again and swaps in what changed. Figures that could not be renewed are dimmed, under an alarm.
 "use strict";
 
 const PAUSE_MS = 2000;
-const PATIENCE_MS = 15000;
+const PATIENCE_MS = 10000;
 const link = document.getElementById("link");
+let renewed = new Date();
 
 function show(problem) {
   document.body.classList.toggle("stale", Boolean(problem));
-  link.textContent = problem ? `Not refreshing: ${problem}` : "Refreshing";
+  if (!problem) renewed = new Date();
+  link.textContent = problem ? `Not refreshing since ${renewed.toLocaleTimeString()}, so these figures are old. ${problem}` : "";
 }
 
 async function refresh() {
@@ -15,7 +17,7 @@ async function refresh() {
     signal: AbortSignal.timeout(PATIENCE_MS),
   });
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
-  if (response.status >= 500 || !page.getElementById("main")) {
+  if (response.status >= 500 || response.status === 401 || !page.getElementById("main")) {
     return show(page.getElementById("problem")?.textContent ?? response.statusText);
   }
   for (const part of document.querySelectorAll("[data-refresh]")) {
@@ -35,15 +37,14 @@ function swap(old, fresh) {
 }
 
 async function keepRefreshing() {
-  if (!document.hidden) await refresh().catch(() => show("the console does not answer"));
+  if (!document.hidden) await refresh().catch(() => show("The console does not answer."));
   setTimeout(keepRefreshing, PAUSE_MS);
 }
 
 document.addEventListener("keydown", (event) => {
-  if (event.key === "/" && event.target.tagName !== "INPUT") {
+  if (event.key === "/" && !event.target.matches("input, textarea")) {
     event.preventDefault();
     document.querySelector("input[name=q]").focus();
   }
 });
-show(null);
-setTimeout(keepRefreshing, PAUSE_MS);
+if (document.querySelector("main[data-refresh]")) setTimeout(keepRefreshing, PAUSE_MS);

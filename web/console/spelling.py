@@ -1,41 +1,71 @@
 """Renders the console's templates, with numbers and times as a dealer reads them."""
 
+from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from functools import cache
+from http import HTTPStatus
 from typing import Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from starlette.requests import Request
+from starlette.responses import Response
 
 from backoffice.reports.broker import Broker
 from processors.terms.groups import currency_decimals
 from schemas.numbers import to_decimal
 from schemas.times import SECOND_US, to_datetime
+from web.console.health import Health
+from web.pages import page
 
 _AGES_S = {"d": 86_400, "h": 3600, "min": 60}
 
 
 class Spelling:
-    def __init__(self, broker: Broker) -> None:
-        self._broker = broker
+    def __init__(self, broker: Broker, now_us: int) -> None:
+        self._broker, self.now_us = broker, now_us
 
     def time(self, moment: datetime | int, dated: bool = False) -> str:
         """In server time. Today's needs no date."""
         zone = self._broker.zone
         local = to_datetime(moment, zone) if isinstance(moment, int) else moment.astimezone(zone)
-        return f"{local:%Y-%m-%d %H:%M:%S}" if dated or local.date() != self._broker.today else f"{local:%H:%M:%S}"
+        is_today = local.date() == to_datetime(self.now_us, zone).date()
+        return f"{local:%H:%M:%S}" if is_today and not dated else f"{local:%Y-%m-%d %H:%M:%S}"
 
     def price(self, symbol: str, price: Decimal) -> str:
         spec = self._broker.settings.symbols.get(symbol)
         return _number(price, spec.digits if spec else 0, "")
 
     def age(self, since_us: int) -> str:
-        seconds = max(self._broker.now_us - since_us, 0) // SECOND_US
+        seconds = max(self.now_us - since_us, 0) // SECOND_US
         return next((f"{seconds // size} {unit}" for unit, size in _AGES_S.items() if seconds >= size), f"{seconds} s")
 
 
-def render(template: str, broker: Broker | None, **content: Any) -> str:
-    return _environment().get_template(template).render(broker=broker, say=broker and Spelling(broker), **content)
+@dataclass(frozen=True, slots=True)
+class Page:
+    """What a page says. It is the same for every dealer, and is rendered for each."""
+
+    template: str
+    content: dict[str, Any]
+    status: HTTPStatus = HTTPStatus.OK
+    broker: Broker | None = None
+    health: Health | None = None
+
+    def response(self, request: Request) -> Response:
+        """`operator` is set only for a dealer who has logged in, and so may act."""
+        broker, health = self.broker, self.health
+        frame = {
+            "root": request.scope.get("root_path", ""),
+            "operator": getattr(request.state, "operator", None),
+            "broker": broker,
+            "health": health,
+            "say": broker and Spelling(broker, health.now_us if health else broker.now_us),
+        }
+        return page(_environment().get_template(self.template).render(frame | self.content), self.status)
+
+
+def problem(status: HTTPStatus, message: str) -> Page:
+    return Page("problem.html", {"status": status, "message": message}, status)
 
 
 def _money(amount: Decimal | int, currency: str) -> str:
@@ -51,7 +81,7 @@ def _number(number: Decimal, min_decimals: int = 2, separator: str = ",") -> str
 
 @cache
 def _environment() -> Environment:
-    loaders = [PackageLoader("backoffice.console"), PackageLoader("backoffice.statements")]
+    loaders = [PackageLoader("web.console"), PackageLoader("backoffice.statements")]
     environment = Environment(
         loader=ChoiceLoader(loaders), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

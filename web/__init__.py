@@ -1,0 +1,1 @@
+"""The API, the client's terminal and the dealing desk's console, on Starlette and uvicorn."""
