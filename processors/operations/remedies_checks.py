@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from processors.book.accounts import Account
 from processors.book.desk import Desk
 from processors.book.refusals import Refusal
+from processors.operations.interventions import is_price
 from schemas.claim_inputs import Remedy
 from schemas.claims import Disputes, OrderTerms, PositionTerms, Terms
 from schemas.fields import TICKETS_PER_ACCOUNT
-from schemas.numbers import MAX_FEED_PRICE, number_text
+from schemas.numbers import number_text
 
 RULE = "CLAIM-BOOK"
 
@@ -17,10 +18,6 @@ def check_remedy(desk: Desk, account: Account, disputes: Disputes, remedy: Remed
     for problem in _problems(desk, account, disputes, remedy):
         return Refusal("invalid_request", problem, RULE)
     return None
-
-
-def is_price(price: int) -> bool:
-    return 0 < price <= MAX_FEED_PRICE
 
 
 def _problems(desk: Desk, account: Account, disputes: Disputes, remedy: Remedy) -> Iterator[str]:
