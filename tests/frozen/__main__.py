@@ -5,12 +5,15 @@ Never run it for a name that has been released: those files are what proves that
 
 import json
 import sys
+import tempfile
+from pathlib import Path
 
 from processors.dealer import Dealer, split_at_epochs
 from schemas.codec import encode
 from schemas.journal import Deployment
 from streams.files.own_clock import batch_of
 from tests.frozen.archive import FOLDER, current_formats, write_messages
+from tests.frozen.deployments import freeze
 from tests.support.flows import Flow
 
 SEEDS = (1, 5, 6, 26, 47, 48)  # between them they reach nearly every rule
@@ -30,3 +33,5 @@ for seed in SEEDS:
                 *map(encode, output.snapshots + dealer.checkpoint({})),
             ]
     write_messages(release / f"history-{seed}.avro", messages)
+with tempfile.TemporaryDirectory() as scratch:
+    freeze(release, FOLDER.parents[1], Path(scratch))
