@@ -1,7 +1,7 @@
 """Prints the log as JSON Lines and checks its hash chain: python examples/consumer.py HOST:PORT [PREFIX]
 
 It starts at the oldest record that Kafka has, and follows until Ctrl-C. It needs only confluent-kafka, fastavro
-and the .avsc files.
+and the .avsc files. It skips a record whose schema is newer than its files.
 """
 
 import contextlib
@@ -23,7 +23,7 @@ SCHEMAS = Path(__file__).parent.parent / "schemas" / "avro"
 def log_schemas() -> dict:
     """Each record's type and schema, by the ten bytes that its messages start with."""
     found = {}
-    for path in SCHEMAS.glob("log/*.avsc"):
+    for path in SCHEMAS.glob("**/log/*.avsc"):
         schema = load_schema(path)
         header = b"\xc3\x01" + bytes.fromhex(fingerprint(to_parsing_canonical_form(schema), "CRC-64-AVRO"))
         found[header] = path.stem, schema
@@ -44,8 +44,13 @@ def follow(consumer: Consumer) -> None:
             continue
         if message.error():
             sys.exit(message.error().str())
-        kind, schema = schemas[message.value()[:10]]
-        body = message.value()[10:]
+        header, body = message.value()[:10], message.value()[10:]
+        if header not in schemas:
+            # Every record ends with its hash, and a shard is a partition, so the chain can be picked up again.
+            print(f"skipped a record with the unknown fingerprint {header[2:].hex()}", file=sys.stderr, flush=True)
+            heads[message.partition()] = body[-32:]
+            continue
+        kind, schema = schemas[header]
         record = schemaless_reader(io.BytesIO(body), schema)
         previous = heads.get(record["shard"], bytes(32) if record["seq"] == 1 else None)
         if previous and hashlib.sha256(previous + kind.encode() + body[:-32]).digest() != record["hash"]:
