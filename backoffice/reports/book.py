@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from backoffice.reports.broker import Broker
 from backoffice.reports.report import OF_ACCOUNT, OF_SYMBOL, Report, Row, Selection, during
+from backoffice.reports.server_time import wall_seconds
 from processors.terms.groups import currency_decimals
 from schemas.numbers import DECIMALS, ONE, divide, to_decimal
 
@@ -111,13 +112,15 @@ AT_RISK = Report(
     {"account": OF_ACCOUNT, "symbol": "has(symbols, %(symbol)s)"},
 )
 
-# A rollover at 24:00 belongs to the day that it ends.
+# A rollover belongs to the day that it ends, and one from 24:00 until noon ends the day before.
+_ROLLED_DAY = f"toDate(toDateTime({wall_seconds('time_us')} - 12 * 3600, 'UTC'))"
+
 EQUITY = Report(
     "equity",
     "each account's equity and margin at every rollover",
     "day account currency balance credit equity margin free_margin margin_level open_positions",
-    """
-    SELECT *, toDate(toDateTime(intDiv(time_us - 1, 1000000), %(zone)s)) AS day
-    FROM rollovers WHERE {where} ORDER BY time_us DESC, account""",
-    {"period": "time_us > %(start)s AND time_us <= %(end)s", "account": OF_ACCOUNT},
+    f"""
+    SELECT *, {_ROLLED_DAY} AS day
+    FROM rollovers WHERE {{where}} ORDER BY time_us DESC, account""",
+    {"period": "time_us > %(start)s AND day >= %(first_day)s AND day <= %(last_day)s", "account": OF_ACCOUNT},
 )

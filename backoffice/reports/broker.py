@@ -1,17 +1,16 @@
 """The broker as its store last saw it: the settings in force, and the server's time."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, tzinfo
 
 from infra.store.store import Store
-from processors.checkpoint import read_head
+from processors.dealer import Dealer
 from processors.terms.calendar import local_day
 from processors.terms.settings import Settings
 from schemas.codec import decode_as
-from schemas.errors import BadInput
-from schemas.inputs import Configure, SetGroup, SetSymbol
+from schemas.inputs import Clock
 from schemas.journal import Entry
+from streams.files.own_clock import batch_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,28 +36,15 @@ class Broker:
 
 
 def read_broker(store: Store) -> Broker:
-    """From shard 0, which takes every setting: its last checkpoint, and its journal since."""
-    store.required_deployment()
-    settings, position, now_us = Settings(), 0, 0
+    """Shard 0 takes every setting. Its last checkpoint, without accounts, takes those since again, and the clock."""
+    dealer = Dealer(store.required_deployment(), 0, snapshots=False)
     if checkpoints := store.checkpoints(0):
-        head = read_head(store.read_checkpoint(0, checkpoints[0].position, head_only=True))
-        settings, position, now_us = Settings(head.settings), head.position, head.time
-    since = f"FROM journal_rows WHERE shard = 0 AND position > {position}"
-    changes = store.fetch(
-        f"SELECT DISTINCT position, avro {since} AND type IN ('configure', 'set_symbol', 'set_group') ORDER BY position"
-    )
-    for _, message in changes:
-        with suppress(BadInput):  # the shards refused it too
-            settings = _changed(settings, decode_as(Entry, message).input)
-    return Broker(settings, max([now_us, *(time for (time,) in store.fetch(f"SELECT max(time_us) {since}"))]))
-
-
-def _changed(settings: Settings, change: object) -> Settings:
-    match change:
-        case Configure():
-            return settings.configured(change)
-        case SetSymbol():
-            return settings.with_symbol(change.symbol, change.keys)
-        case SetGroup():
-            return settings.with_group(change.group, change.keys)
-    return settings
+        dealer, _ = Dealer.restore(store.read_checkpoint(0, checkpoints[0].position, head_only=True), 0, False)
+    heads = store.heads(0)
+    since = f"shard = 0 AND position > {dealer.position} AND position <= {heads.position}"
+    changes = store.fetch(f"""
+        SELECT DISTINCT position, avro FROM journal_rows
+        WHERE {since} AND account = 0 AND type NOT IN ('quote', 'clock', 'import_quotes') ORDER BY position""")
+    now_us = max(dealer.time, heads.time)
+    dealer.shard.apply(batch_of([*(decode_as(Entry, message) for _, message in changes), Entry(now_us, Clock())]))
+    return Broker(dealer.shard.desk.settings, now_us)

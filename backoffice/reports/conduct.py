@@ -1,6 +1,6 @@
 """Reports on the conduct that brokers' regulations watch. They point at accounts; a dealer judges them."""
 
-from backoffice.reports.report import IN_PERIOD, OF_ACCOUNT, OF_SYMBOL, Report, percent
+from backoffice.reports.report import IN_GROUP, IN_PERIOD, OF_ACCOUNT, OF_SYMBOL, Report, percent
 from schemas.times import SECOND_US
 
 MAX_INSTRUCTIONS_A_DEAL = 8
@@ -62,6 +62,7 @@ OPPOSITE_TRADES = Report(
     WHERE buys.account != sells.account AND abs(buys.time_us - sells.time_us) <= {TOGETHER_US}
         AND least(buys.opened, sells.opened) * 100 >= greatest(buys.opened, sells.opened) * {ALIKE_VOLUME_PERCENT}
         AND (%(account)s IS NULL OR buys.account = %(account)s OR sells.account = %(account)s)
+        AND (%(group)s IS NULL OR buys.account {IN_GROUP} OR sells.account {IN_GROUP})
     GROUP BY account, other_account, symbol ORDER BY matches DESC, account, other_account, symbol""",
     {"period": IN_PERIOD, "account": "", "symbol": OF_SYMBOL},
 )

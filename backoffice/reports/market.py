@@ -7,7 +7,8 @@ from backoffice.reports.book import rounded
 from backoffice.reports.broker import Broker
 from backoffice.reports.period import Period
 from backoffice.reports.report import IN_PERIOD, OF_SYMBOL, SERVER_DAY, Report, Row, Selection
-from processors.terms.calendar import Calendar
+from backoffice.reports.server_time import wall_seconds
+from processors.terms.calendar import DAY_S, Calendar, wall_time
 from schemas.numbers import ONE
 from schemas.times import DAY_US, SECOND_US, to_datetime
 
@@ -31,33 +32,35 @@ def in_points(rows: Iterator[Row], broker: Broker, _: Selection) -> Iterator[Row
         }
 
 
-def _to_digits(rows: Iterator[Row], broker: Broker, _: Selection) -> Iterator[Row]:
+def _bar_seconds(selection: Selection) -> int:
+    return INTERVAL_MINUTES[selection.interval or DEFAULT_INTERVAL] * 60
+
+
+def _finish_bars(rows: Iterator[Row], broker: Broker, selection: Selection) -> Iterator[Row]:
     for row in rows:
         if spec := broker.settings.symbols.get(row["symbol"]):  # else its refusal is not stored yet
-            yield row | {end: rounded(Fraction(row[end], ONE), spec.digits) for end in ("open", "high", "low", "close")}
+            start = to_datetime(row["start_s"] * SECOND_US)
+            if _bar_seconds(selection) > 3600:
+                start = to_datetime(wall_time(start.date(), row["start_s"] % DAY_S, broker.zone))
+            prices = {end: rounded(Fraction(row[end], ONE), spec.digits) for end in ("open", "high", "low", "close")}
+            yield row | prices | {"time": start}
 
 
+# A bar of over an hour may span a change of the clocks, so its `start_s` is in server time. A shorter one's is in UTC.
 BARS = Report(
     "bars",
     "open, high, low and close of the bid, without refused and struck quotes",
     "time symbol open high low close quotes",
-    """
-    WITH toDateTime(intDiv(time_us, 1000000), %(zone)s) AS local
+    f"""
+    WITH {wall_seconds("time_us")} AS wall_s
     SELECT
-        toDateTime64(multiIf(
-            %(minutes)s < 60, toStartOfInterval(local, INTERVAL %(minutes)s MINUTE),
-            %(minutes)s < 1440, toStartOfInterval(local, INTERVAL %(hours)s HOUR),
-            toStartOfDay(local)
-        ), 0, 'UTC') AS time,
+        if(%(seconds)s > 3600, wall_s, intDiv(time_us, 1000000)) - modulo(wall_s, %(seconds)s) AS start_s,
         symbol, argMin(bid_e9, position) AS open, max(bid_e9) AS high, min(bid_e9) AS low,
         argMax(bid_e9, position) AS close, count() AS quotes
-    FROM good_quotes WHERE {where} GROUP BY symbol, time ORDER BY symbol, time""",
+    FROM good_quotes WHERE {{where}} GROUP BY symbol, start_s ORDER BY symbol, start_s""",
     {"period": IN_PERIOD, "symbol": OF_SYMBOL, "interval": ""},
-    _to_digits,
-    lambda chosen: {
-        "minutes": (minutes := INTERVAL_MINUTES[chosen.interval or DEFAULT_INTERVAL]),
-        "hours": max(minutes // 60, 1),
-    },
+    _finish_bars,
+    lambda chosen: {"seconds": _bar_seconds(chosen)},
 )
 
 FEED = Report(

@@ -8,6 +8,8 @@ from typing import Any
 
 from backoffice.reports.broker import Broker
 from backoffice.reports.period import Period
+from backoffice.reports.selection import Selection as Selection
+from backoffice.reports.server_time import server_day, zone_params
 from infra.store.migrations import CURRENT_FROM_VERSION
 from infra.store.store import Store
 from schemas.errors import BadInput
@@ -17,21 +19,8 @@ Row = dict[str, Any]
 IN_PERIOD = "time_us >= %(start)s AND time_us < %(end)s"
 OF_ACCOUNT = "account = %(account)s"
 OF_SYMBOL = "symbol = %(symbol)s"
-SERVER_DAY = "toDate(toDateTime(intDiv(time_us, 1000000), %(zone)s))"
-
-
-@dataclass(frozen=True, slots=True)
-class Selection:
-    """What is unset selects everything."""
-
-    period: Period | None = None
-    account: int | None = None
-    symbol: str | None = None
-    interval: str | None = None  # of bars
-
-    def given(self) -> list[str]:
-        return [name for name in ("period", "account", "symbol", "interval") if getattr(self, name) is not None]
-
+SERVER_DAY = server_day()
+IN_GROUP = "IN (SELECT account FROM terms_rows GROUP BY account HAVING argMax(terms_rows.`group`, seq) = %(group)s)"
 
 Finish = Callable[[Iterator[Row], Broker, Selection], Iterator[Row]]
 
@@ -58,6 +47,12 @@ class Report:
     def names(self) -> list[str]:
         return self.columns.split()
 
+    @property
+    def conditions(self) -> dict[str, str]:
+        """By filter. A report that can choose an account can choose a group's."""
+        of_group = {"group": self.filters["account"] and f"account {IN_GROUP}"} if "account" in self.filters else {}
+        return {**self.filters, **of_group}
+
     @contextmanager
     def run(
         self, store: Store, broker: Broker, selection: Selection, limit: int | None = None
@@ -79,15 +74,18 @@ class Report:
             return list(rows)
 
     def _where(self, selection: Selection) -> str:
+        conditions = self.conditions
         for name in selection.given():
-            if name not in self.filters:
-                raise BadInput(f"the report {self.name} takes no {name}; its filters are: {', '.join(self.filters)}")
-        return " AND ".join(filter(None, (self.filters[name] for name in selection.given()))) or "true"
+            if name not in conditions:
+                raise BadInput(f"the report {self.name} takes no {name}; its filters are: {', '.join(conditions)}")
+        return " AND ".join(filter(None, (conditions[name] for name in selection.given()))) or "true"
 
     def _params(self, broker: Broker, selection: Selection) -> dict[str, Any]:
-        start, end = (selection.period or Period()).bounds_us(broker.zone)
-        chosen = {"start": start, "end": end, "account": selection.account, "symbol": selection.symbol}
-        return {"zone": str(broker.zone), **chosen, **self.params(selection)}
+        period = selection.period or Period()
+        start, end = period.bounds_us(broker.zone)
+        chosen = {name: getattr(selection, name) for name in ("account", "symbol", "group", "operator", "outcome")}
+        times = {"start": start, "end": end, "first_day": str(period.first), "last_day": str(period.last)}
+        return {**zone_params(broker.zone), **times, "now": broker.now_us, **chosen, **self.params(selection)}
 
 
 def require_views(store: Store) -> None:

@@ -9,7 +9,7 @@ from itertools import islice
 
 from backoffice.reports import REPORTS, find_report
 from backoffice.reports.broker import read_broker
-from backoffice.reports.market import DEFAULT_INTERVAL, INTERVAL_MINUTES
+from backoffice.reports.market import DEFAULT_INTERVAL, FEED, INTERVAL_MINUTES
 from backoffice.reports.report import Selection
 from dealstream.options import add_store, required_store_location
 from dealstream.output import add_format, write_rows
@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", nargs="?", metavar="NAME", help=", ".join(REPORTS))
     parser.add_argument("--account", type=account_number, metavar="N", help="only this account")
     parser.add_argument("--symbol", help="only this symbol")
+    parser.add_argument("--group", help="only the accounts that are in this group now")
     parser.add_argument("--interval", choices=INTERVAL_MINUTES, help=f"of bars (default {DEFAULT_INTERVAL})")
     parser.add_argument(
         "--limit",
@@ -43,19 +44,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     if args.name is None:
-        listed = ((each.name, ", ".join(each.filters), each.summary) for each in REPORTS.values())
+        listed = ((each.name, ", ".join(each.conditions), each.summary) for each in REPORTS.values())
         write_rows(("report", "filters", "shows"), listed, args.format, sys.stdout)
         return 0
     report = find_report(args.name)
-    selection = Selection(chosen_period(args), args.account, args.symbol, args.interval)
+    selection = Selection(chosen_period(args), args.account, args.symbol, args.interval, args.group)
     limit = (TABLE_ROWS if args.limit is None and args.format == "table" else args.limit) or None
-    with (
-        open_store(*required_store_location(args)) as store,
-        report.run(store, read_broker(store), selection, limit and limit + 1) as rows,
-    ):
-        write_rows(report.names, (list(row.values()) for row in islice(rows, limit)), args.format, sys.stdout)
-        if next(rows, None):
-            print(f"these are the first {limit:,} rows; --limit 0 prints all", file=sys.stderr)
+    with open_store(*required_store_location(args)) as store:
+        selection.check_names(store, broker := read_broker(store), any_quoted=report is FEED)
+        with report.run(store, broker, selection, limit and limit + 1) as rows:
+            write_rows(report.names, (list(row.values()) for row in islice(rows, limit)), args.format, sys.stdout)
+            is_cut = next(rows, None) is not None
+    if is_cut:
+        print(f"these are the first {limit:,} rows; --limit 0 prints all", file=sys.stderr)
     return 0
 
 

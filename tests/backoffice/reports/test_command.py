@@ -66,7 +66,17 @@ def test_hostile_text_stays_text_in_every_format_and_in_filters(run, capsys):
     assert {"'=1+1", HOSTILE[1]} <= comments and "=1+1" not in comments
     (refused,) = map(json.loads, printed("feed", "--symbol", HOSTILE[1], "--format", "json").splitlines())
     assert (refused["symbol"], refused["unknown_symbol"]) == (HOSTILE[1], 1)
-    assert printed("trades", "--symbol", "x' OR '1' = '1", "--format", "json") == ""
+    assert main(["report", "feed", "--symbol", "x' OR '1' = '1", *run.flags]) == 2
+
+
+def test_a_group_gives_the_rows_of_its_accounts(run):
+    with open_store(*run.location) as store:
+        broker = read_broker(store)
+        for report in (each for each in REPORTS.values() if "group" in each.conditions):
+            chosen = report.rows(store, broker, Selection(group="jpy"))
+            if "account" in report.names:
+                everything = report.rows(store, broker, Selection())
+                assert chosen == [row for row in everything if {row["account"], row.get("other_account")} & {5, 6}]
 
 
 def test_a_cut_list_says_so(run, capsys):
@@ -81,6 +91,10 @@ def test_a_cut_list_says_so(run, capsys):
     ("words", "complaint"),
     [
         ("revenu", "the nearest known one is revenue"),
+        ("trades --symbol EURUDS", "there is no symbol 'EURUDS'; the nearest known one is EURUSD"),
+        ("trades --group jyp", "there is no group 'jyp'; the nearest known one is jpy"),
+        ("trades --account 99", "there is no account 99"),
+        ("bars --group usd", "takes no group"),
         ("exposure --day 2024-03-28", "takes no period"),
         ("trades --interval M5", "takes no interval"),
         ("trades --from 2024-02-30", "'2024-02-30' is not a day"),
