@@ -1,6 +1,6 @@
 """Server time, and which shards take an input."""
 
-from schemas.inputs import AccountOperation, Input, Instruction
+from schemas.inputs import Input
 from schemas.journal import Deployment
 
 
@@ -18,8 +18,13 @@ class Router:
         return self.time
 
 
+def account_of(record: Input) -> int | None:
+    """The one account that an input concerns. Every shard takes an input that has none."""
+    return getattr(record, "account", None)
+
+
 def shards_of(deployment: Deployment, record: Input) -> range:
-    if isinstance(record, Instruction | AccountOperation):
-        shard = deployment.shard_of(record.account)
+    if (account := account_of(record)) is not None:
+        shard = deployment.shard_of(account)
         return range(shard, shard + 1)
     return range(deployment.shards)

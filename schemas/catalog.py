@@ -4,6 +4,7 @@ from typing import get_args
 
 from schemas.claim_log import ClaimRecord, DecisionRecord, QuotesImportedRecord, QuoteStruckRecord, RemedyRecord
 from schemas.dead_letters import DeadLetter
+from schemas.desk_log import AnswerRecord, ChangeRecord, NoticeRecord, RequestRecord
 from schemas.frames import Frame
 from schemas.inputs import Input
 from schemas.journal import AnyInput, Entry, Taken
@@ -53,6 +54,10 @@ LOG_RECORDS: tuple[type[LogRecord], ...] = (
     InterventionRecord,
     QuoteStruckRecord,
     QuotesImportedRecord,
+    RequestRecord,
+    AnswerRecord,
+    NoticeRecord,
+    ChangeRecord,
 )
 
 # By the folder under schemas/avro that holds their files.

@@ -22,6 +22,8 @@ PendingKind = Literal["buy_limit", "sell_limit", "buy_stop", "sell_stop", "buy_s
 Claimant = Literal["client", "dealer"]
 Verdict = Literal["upheld", "refused"]
 Ruling = Literal["confirm", "overrule"]
+Source = Literal["terminal", "robot", "phone"]
+Reply = Literal["confirm", "requote", "refuse"]
 
 # Settings travel as the text that broker.toml would hold, so a new key needs no new schema. Null restores the default.
 SettingValue = str | list[str | list[str]] | None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from schemas.fields import Filling, Keys, Lots, Money, PendingKind, Price, Side, Ticket, Time
+from schemas.fields import Filling, Keys, Lots, Money, PendingKind, Price, Side, Source, Ticket, Time
 
 
 @dataclass(slots=True, kw_only=True)
@@ -44,6 +44,7 @@ class Instruction(Input):
     account: int  # The client's account number.
     id: str  # Chosen by the sender; a repeat within 24 hours changes nothing.
     received: Time | None = None  # When it joined the queue. Live, the server sets it.
+    source: Source | None = None  # How it was given; null for the terminal.
 
 
 @dataclass(slots=True, kw_only=True)
@@ -144,10 +145,20 @@ class CloseAllBy(Instruction):
 
 
 @dataclass(slots=True, kw_only=True)
+class Recall(Instruction):
+    """Takes back an instruction that waits for the dealer."""
+
+    TYPE = "recall"
+
+    ref: str  # The waiting instruction's id.
+
+
+@dataclass(slots=True, kw_only=True)
 class Operation(Input):
     TOPIC = "operations"
 
     id: str | None = None  # Chosen by the sender. An account never takes the same one twice; money needs one, live.
+    operator: str | None = None  # Who gave it.
 
 
 @dataclass(slots=True, kw_only=True)
@@ -211,6 +222,8 @@ class SetAccount(AccountOperation):
     archived: bool | None = None  # Whether it takes nothing but its restoring.
     swap_free: bool | None = None  # Whether it accrues no swap.
     markup: int | None = None  # Points added to the ask that it sees.
+    effective: Time | None = None  # When it takes effect; at once by default.
+    until: Time | None = None  # When what it set goes back to what it was; never by default.
 
 
 @dataclass(slots=True, kw_only=True)
@@ -228,6 +241,8 @@ class SetSymbol(Operation):
 
     symbol: str  # The symbol.
     keys: Keys  # Its keys as in broker.toml, as text. Null restores a default.
+    effective: Time | None = None  # When it takes effect; at once by default.
+    until: Time | None = None  # When what it set goes back to what it was; never by default.
 
 
 @dataclass(slots=True, kw_only=True)
@@ -238,6 +253,8 @@ class SetGroup(Operation):
 
     group: str  # The group.
     keys: Keys  # Its keys as in broker.toml, as text. Null restores the rulebook's value.
+    effective: Time | None = None  # When it takes effect; at once by default.
+    until: Time | None = None  # When what it set goes back to what it was; never by default.
 
 
 @dataclass(slots=True, kw_only=True)
@@ -250,6 +267,10 @@ class Configure(Operation):
     rulebooks: dict[str, Keys]  # Every rulebook that a group may name, with all its keys.
     groups: dict[str, Keys]  # The groups.
     symbols: dict[str, Keys]  # The symbols.
+    currencies: dict[str, Keys] | None = None  # The currencies that ISO 4217 lacks.
+    calendars: dict[str, Keys] | None = None  # Holidays that symbols share.
+    holidays: list[str] | None = None  # The dates that are no business days for claims.
+    broker: Keys | None = None  # The broker's name and legal text.
 
 
 @dataclass(slots=True, kw_only=True)
@@ -282,6 +303,7 @@ class DealerClose(DealerOperation):
 
     volume: Lots | None = None  # Lots; the whole position by default.
     price: Price | None = None  # The price; the last quote by default.
+    force: bool | None = None  # Whether a price far from the market is meant.
 
 
 @dataclass(slots=True, kw_only=True)
@@ -298,6 +320,7 @@ class Reprice(DealerOperation):
     TYPE = "reprice"
 
     price: Price  # The new open price.
+    force: bool | None = None  # Whether a price far from the market is meant.
 
 
-AnyInstruction = Open | Place | Modify | Cancel | Close | CloseBy | CloseAllBy
+AnyInstruction = Open | Place | Modify | Cancel | Close | CloseBy | CloseAllBy | Recall

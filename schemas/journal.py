@@ -5,19 +5,27 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from schemas.claim_inputs import Decide, ImportQuotes, OpenClaim, Remedy, Strike
+from schemas.desk_inputs import Answer, ImportPosition, Maintenance, Notice, Take, WithdrawChange
 from schemas.fields import Hash, Time
 from schemas.inputs import (
     Adjust,
-    AnyInstruction,
+    Cancel,
     Clock,
+    Close,
+    CloseAllBy,
+    CloseBy,
     Configure,
     Credit,
     DealerCancel,
     DealerClose,
     Deposit,
     Epoch,
+    Modify,
+    Open,
     OpenAccount,
+    Place,
     Quote,
+    Recall,
     Report,
     Reprice,
     SetAccount,
@@ -29,7 +37,13 @@ from schemas.inputs import (
 # A new member goes last: its index is part of the journal's bytes.
 AnyInput = (
     Quote
-    | AnyInstruction
+    | Open
+    | Place
+    | Modify
+    | Cancel
+    | Close
+    | CloseBy
+    | CloseAllBy
     | OpenAccount
     | Deposit
     | Withdraw
@@ -50,6 +64,13 @@ AnyInput = (
     | Reprice
     | Strike
     | ImportQuotes
+    | Recall
+    | ImportPosition
+    | Take
+    | Answer
+    | Notice
+    | Maintenance
+    | WithdrawChange
 )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, get_args, get_origin
 
+from schemas.desk_inputs import Answer, ImportPosition, Notice
 from schemas.errors import BadInput
 from schemas.inputs import CloseBy, Input, Level, Targeted
 from schemas.numbers import MAX_FEED_PRICE, MAX_NUMBER
@@ -38,6 +39,12 @@ def check_input(record: Input) -> None:
         raise BadInput(f"{record.TYPE} needs either ticket or ref, and not both")
     if isinstance(record, CloseBy) and (record.by_ticket is None) == (record.by_ref is None):
         raise BadInput("close_by needs either by_ticket or by_ref, and not both")
+    if isinstance(record, Answer) and {record.bid is None, record.ask is None} != {record.verdict != "requote"}:
+        raise BadInput("a requote needs both bid and ask, and no other answer has either")
+    if isinstance(record, Notice) and record.account is not None and record.group is not None:
+        raise BadInput("a notice is for an account or for a group, and not both")
+    if isinstance(record, ImportPosition) and record.id is None:
+        raise BadInput("import_position needs id, which becomes the position's ref")
 
 
 def _check_fields(record: Input | Level) -> None:

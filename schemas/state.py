@@ -6,6 +6,7 @@ from schemas.claims import Disputes
 from schemas.fields import Hash, Keys, Lots, Money, Price, Rate, Ticket, Time
 from schemas.inputs import Configure, Level
 from schemas.journal import Deployment
+from schemas.waiting import Schedule, Waiting
 
 
 @dataclass(slots=True)
@@ -63,6 +64,7 @@ class Offer:
     ask: Price  # The price for a buy.
     volume: Lots  # The most lots that it covers.
     valid_until: Time  # Its last moment.
+    firm: bool | None = None  # Whether the dealer made it, which makes it firm under any rulebook.
 
 
 @dataclass(slots=True)
@@ -99,6 +101,7 @@ class AccountFields:
     depth_used: list[DepthUsed] = field(default_factory=list)  # Depth that it has taken.
     offer: Offer | None = None  # The offer that it holds.
     disputes: Disputes | None = None  # Its claims, if it has had any.
+    waiting: Waiting | None = None  # Its requests and scheduled changes, if it has had any.
 
 
 @dataclass(slots=True, kw_only=True)
@@ -144,6 +147,9 @@ class SettingsState:
     symbols: dict[str, Keys]  # Each symbol's keys, removed symbols included.
     rulebooks: dict[str, Keys]  # The rulebooks, removed ones included.
     removed_groups: list[str]  # Groups that take no new account.
+    currencies: dict[str, Keys] | None = None  # The declared currencies, removed ones included.
+    calendars: dict[str, Keys] | None = None  # The shared calendars, removed ones included.
+    schedule: Schedule | None = None  # Changes that have yet to start or to end, and maintenance.
 
 
 @dataclass(slots=True)
