@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterator
 from datetime import tzinfo
-from typing import IO
+from typing import IO, Any
 
 from schemas.errors import BadInput
 from schemas.journal import AnyInput, Entry
@@ -21,6 +21,11 @@ _DECODER = json.JSONDecoder(
 
 def parse_line(line: str, zone: tzinfo) -> AnyInput:
     """A well-formed input, or BadInput. `zone` applies to times without an offset."""
+    return to_input(parse_object(line), zone)
+
+
+def parse_object(line: str) -> dict[str, Any]:
+    """One JSON object, with its names in lower case and its numbers as they were written, or BadInput."""
     check_decoded(line)
     if line.startswith("["):
         raise BadInput("is not a JSON object; each line must hold one, with no list around them")
@@ -32,7 +37,7 @@ def parse_line(line: str, zone: tzinfo) -> AnyInput:
         raise BadInput("is nested too deeply") from None
     if not isinstance(values, dict):
         raise BadInput("is not a JSON object")
-    return to_input(values, zone)
+    return values
 
 
 def read_json_lines(text: IO[str], zone: tzinfo, live: LiveCheck | None) -> Iterator[Rows]:

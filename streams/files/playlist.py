@@ -1,18 +1,20 @@
 """The inputs of a run: checked whole, then merged in play order."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import replace
 from datetime import tzinfo
 from functools import partial
 
+from schemas.errors import BadInput
 from schemas.journal import Batch
-from streams.files.bi5 import read_bi5
 from streams.files.json_lines import LiveCheck, read_json_lines
-from streams.files.rows import Rows
-from streams.files.sources import JSON_SUFFIXES, Source, files_of, reading, sources
+from streams.files.sources import Source, files_of, reading, sources
 from streams.files.spool import Spool
-from streams.files.text import blocks, numbered
-from streams.files.tick_options import TickHints, TickOptions
-from streams.files.ticks import read_ticks
+from streams.files.ticks.formats import ticks_in
+from streams.files.ticks.layout import NotTicks
+from streams.files.ticks.options import TickHints, TickOptions
+from streams.files.ticks.readings import Readings
+from streams.files.ticks.sides import Sides
 
 OnRead = Callable[[float, int], None]
 
@@ -32,9 +34,11 @@ class Playlist:
         *,
         live: LiveCheck | None = None,
         hints: TickHints | None = None,
+        hints_by_path: Mapping[str, TickHints] | None = None,
     ) -> None:
-        self._arguments = arguments
-        self._options = TickOptions(zone, tick_zone, symbols, hints or TickHints())
+        hints = hints or TickHints()
+        self.readings = Readings(replace(hints, zone=tick_zone or hints.zone), hints_by_path or {})
+        self._arguments, self._zone, self._symbols = arguments, zone, symbols
         self._live = live
         self._spool: Spool | None = None
         self._played = 0
@@ -62,28 +66,42 @@ class Playlist:
 
     def _spooled(self, on_read: OnRead | None) -> Spool:
         if self._spool is None:
-            spool = Spool()
+            spool, unread = Spool(), set(self._arguments)
+            sides: dict[str | None, Sides] = {}
             files = [file for argument in self._arguments for file in files_of(argument)]
-            for done, (path, symbol) in enumerate(files):
-                for source in sources(path, symbol):
+            for done, file in enumerate(files):
+                for source in sources(file):
                     with reading(source.label):
-                        spool.add(self._read(source), partial(on_read, done / len(files)) if on_read else None)
+                        if self._add(source, spool, sides, partial(on_read, done / len(files)) if on_read else None):
+                            unread.discard(file.argument)
+            if unread:
+                raise BadInput(f"{min(unread)}: holds no input files, only notes")
+            for halves in sides.values():
+                spool.add(halves.joined(), rank=halves.rank)
             self._spool = spool
         return self._spool
 
-    def _read(self, source: Source) -> Iterator[Rows]:
-        if source.path.suffix.lower() == ".bi5":
-            yield from read_bi5(source, self._options)
-        elif _is_json(source):
+    def _add(
+        self, source: Source, spool: Spool, sides: dict[str | None, Sides], on_added: Callable[[int], None] | None
+    ) -> bool:
+        """False for a vendor's note beside the data."""
+        options = TickOptions(self._zone, self._symbols, self.readings.hints_for(source))
+        try:
+            ticks = ticks_in(source, options)
+        except NotTicks:
+            if not source.may_be_note:
+                raise
+            self.readings.pass_over(source)
+            return False
+        if ticks is None:
             with source.text() as text:
-                yield from read_json_lines(text, self._options.server_zone, self._live)
+                spool.add(read_json_lines(text, self._zone, self._live), on_added)
+            return True
+        self.readings.add(source, ticks)
+        if ticks.side is None:
+            spool.add(ticks.rows, on_added)
         else:
-            yield from read_ticks(source, self._options)
-
-
-def _is_json(source: Source) -> bool:
-    if source.path.suffix.lower() in JSON_SUFFIXES:
+            if ticks.symbol not in sides:
+                sides[ticks.symbol] = Sides(spool.next_rank())
+            sides[ticks.symbol].add(source, ticks)
         return True
-    with source.text() as text:
-        lines = (line for first_line, block in blocks(text) for _, line in numbered(first_line, block))
-        return next(lines, "{").startswith("{")

@@ -31,6 +31,10 @@ class Rows:
         for column, value in zip(self._columns(), row, strict=True):
             column.append(value)
 
+    def add_quote(self, time: int, symbol: str, bid_e9: int, ask_e9: int) -> None:
+        for column, value in zip(self._columns(), (time, symbol, bid_e9, ask_e9, None), strict=True):
+            column.append(value)
+
     def extend(self, other: "Rows", start: int, end: int) -> None:
         for mine, theirs in zip(self._columns(), other._columns(), strict=True):
             mine.extend(theirs[start:end])

@@ -21,10 +21,19 @@ from streams.files.text import BadLine, decoded
 
 JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
 
-_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".zip", ".gz", ".bi5", ".jsonl", ".ndjson")
+_NOTE_SUFFIXES = (".txt", ".log", ".json")  # These may hold ticks, or a vendor's notes on them.
+_DATA_SUFFIXES = (".csv", ".tsv", ".zip", ".gz", ".bi5", ".parquet", ".jsonl", ".ndjson", *_NOTE_SUFFIXES)
 _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError, UnicodeError)
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+
+@dataclass(frozen=True, slots=True)
+class File:
+    path: Path
+    symbol: str | None  # From SYMBOL=PATH.
+    argument: str
+    is_in_folder: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +44,11 @@ class Source:
     path: Path  # Absolute. An archive counts as a folder.
     symbol: str | None  # From SYMBOL=PATH.
     open: Opener
+    is_among_others: bool = False  # Found in a folder or an archive, and not named by the user.
+
+    @property
+    def may_be_note(self) -> bool:
+        return self.is_among_others and self.path.suffix.lower() in _NOTE_SUFFIXES
 
     @contextmanager
     def text(self) -> Iterator[IO[str]]:
@@ -55,22 +69,22 @@ def reading(label: object) -> Iterator[None]:
         raise BadInput(f"{label}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
 
 
-def files_of(argument: str) -> list[tuple[Path, str | None]]:
-    """The paths that an argument names, each with its SYMBOL= if there is one."""
+def files_of(argument: str) -> list[File]:
     symbol, equals, rest = argument.partition("=")
     named = bool(equals and symbol and rest) and not os.path.exists(argument)
     path = Path(os.path.expanduser(rest) if named else argument)
     with reading(path):
         if str(path) == "-" or not stat.S_ISDIR(path.stat().st_mode):
-            return [(path, symbol if named else None)]
+            return [File(path, symbol if named else None, argument, is_in_folder=False)]
         found = [each for each in sorted(path.rglob("*")) if _is_data(each.relative_to(path)) and each.is_file()]
         if not found:
             raise BadInput(f"holds no input files ({' '.join(_DATA_SUFFIXES)})")
-    return [(each, symbol if named else None) for each in found]
+    return [File(each, symbol if named else None, argument, is_in_folder=True) for each in found]
 
 
-def sources(path: Path, symbol: str | None) -> Iterator[Source]:
+def sources(file: File) -> Iterator[Source]:
     """What a file holds, unpacked."""
+    path, symbol = file.path, file.symbol
     whole = Path(os.path.abspath(path))
     with reading(path), _rereadable(path) as opener, opener() as stream:
         magic = stream.read(4)
@@ -79,11 +93,12 @@ def sources(path: Path, symbol: str | None) -> Iterator[Source]:
             yield Source(str(path), whole.with_name(name), symbol, partial(_gunzipped, opener))
         elif magic in (b"PK\x03\x04", b"PK\x05\x06"):
             with zipfile.ZipFile(stream) as archive:
-                for member in _members(archive):
-                    label = f"{path}({member.filename})"
-                    yield Source(label, whole / member.filename.lstrip("/"), symbol, partial(archive.open, member))
+                members = _members(archive)
+                for member in members:
+                    label, inner = f"{path}({member.filename})", whole / member.filename.lstrip("/")
+                    yield Source(label, inner, symbol, partial(archive.open, member), len(members) > 1)
         else:
-            yield Source(str(path), whole, symbol, opener)
+            yield Source(str(path), whole, symbol, opener, file.is_in_folder)
 
 
 @contextmanager
@@ -115,16 +130,9 @@ def _members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
         raise BadInput("is encrypted; unpack it first")
     if len(members) > 1:
         members = [member for member in members if _is_data(Path(member.filename))]
-        # HistData packs a report on the data, as a .txt of the same name.
-        names = {member.filename for member in members}
-        members = [each for each in members if not (each.filename.endswith(".txt") and _csv_name(each) in names)]
     if not members:
         raise BadInput("holds no input files")
     return members
-
-
-def _csv_name(member: zipfile.ZipInfo) -> str:
-    return member.filename.removesuffix(".txt") + ".csv"
 
 
 def _is_data(relative: Path) -> bool:

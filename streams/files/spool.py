@@ -6,7 +6,7 @@ import weakref
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, count
 
 from schemas.errors import BadInput
 from schemas.journal import Batch
@@ -19,9 +19,10 @@ _IN_MEMORY_BYTES = 4 << 20
 
 @dataclass(frozen=True, order=True, slots=True)
 class _Track:
-    """Where one file lies in the spool. A later file has a greater offset, which breaks ties."""
+    """Where one file lies in the spool. A later file has a greater rank, which breaks ties."""
 
     first_time: int
+    rank: int
     offset: int
     end: int
 
@@ -38,7 +39,7 @@ class _Cursor:
     start: int = 0
 
     def limit(self) -> tuple[int, int]:
-        return self.keys[-1], self.track.offset
+        return self.keys[-1], self.track.rank
 
 
 class Spool:
@@ -48,10 +49,18 @@ class Spool:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._tracks: list[_Track] = []
+        self._ranks = count()
         self.inputs = 0
 
-    def add(self, chunks: Iterable[Rows], on_added: Callable[[int], None] | None = None) -> None:
+    def next_rank(self) -> int:
+        """Keeps a place among the files for one that is added later."""
+        return next(self._ranks)
+
+    def add(
+        self, chunks: Iterable[Rows], on_added: Callable[[int], None] | None = None, rank: int | None = None
+    ) -> None:
         """Takes one file. All files are added before any is played."""
+        rank = self.next_rank() if rank is None else rank
         offset, first_time = self._file.tell(), None
         for rows in filter(None, chunks):
             first_time = rows.times[0] if first_time is None else first_time
@@ -64,7 +73,7 @@ class Spool:
             if on_added:
                 on_added(self.inputs)
         if first_time is not None:
-            self._tracks.append(_Track(first_time, offset, self._file.tell()))
+            self._tracks.append(_Track(first_time, rank, offset, self._file.tell()))
 
     def merged(self) -> Iterator[Batch]:
         """Every input by time, the earlier file first at equal times. Only files that overlap are in memory at once."""
@@ -72,11 +81,11 @@ class Spool:
         cursors: list[_Cursor] = []
         while waiting or cursors:
             limit = min(map(_Cursor.limit, cursors), default=None)
-            while limit is None or (waiting and (waiting[-1].first_time, waiting[-1].offset) < limit):
+            while limit is None or (waiting and (waiting[-1].first_time, waiting[-1].rank) < limit):
                 track = waiting.pop()
                 cursors.append(self._load(track, track.offset, track.first_time))
                 limit = min(limit or cursors[-1].limit(), cursors[-1].limit())
-            cursors.sort(key=lambda cursor: cursor.track.offset)
+            cursors.sort(key=lambda cursor: cursor.track.rank)
             yield from _take_until(cursors, *limit)
             cursors = [following for cursor in cursors if (following := self._refilled(cursor))]
 
@@ -96,12 +105,12 @@ class Spool:
         return _Cursor(track, self._file.tell(), rows, keys)
 
 
-def _take_until(cursors: list[_Cursor], time: int, offset: int) -> Iterator[Batch]:
-    """The rows that go no later than the last one at `time` of the track at `offset`."""
+def _take_until(cursors: list[_Cursor], time: int, rank: int) -> Iterator[Batch]:
+    """The rows that go no later than the last one at `time` of the track with this `rank`."""
     rows = Rows()
     keys: list[int] = []
     for cursor in cursors:
-        bisect = bisect_right if cursor.track.offset <= offset else bisect_left
+        bisect = bisect_right if cursor.track.rank <= rank else bisect_left
         end = bisect(cursor.keys, time, cursor.start)
         rows.extend(cursor.rows, cursor.start, end)
         keys += cursor.keys[cursor.start : end]

@@ -1,5 +1,9 @@
 """Writes small input files and reads them back through a playlist."""
 
+import io
+import lzma
+import struct
+import zipfile
 from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
@@ -10,6 +14,7 @@ from schemas.times import time_text
 from streams.files.playlist import Playlist
 
 SYMBOLS = ("EURUSD", "GBPUSD", "USDJPY", "XAUUSD", "USA500")
+ONE_TICK = ["2024-01-19T10:00:01.250000Z EURUSD 1.1 1.1001"]
 
 
 def write(folder: Path, name: str, content: str | bytes) -> Path:
@@ -17,6 +22,18 @@ def write(folder: Path, name: str, content: str | bytes) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+def zipped(**members: str) -> bytes:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in members.items():
+            archive.writestr(name, text)
+    return content.getvalue()
+
+
+def bi5(*ticks: tuple[int, int, int]) -> bytes:
+    return lzma.compress(b"".join(struct.pack(">IIIff", *tick, 1, 1) for tick in ticks), lzma.FORMAT_ALONE)
 
 
 def played(*arguments: Path | str, zone: tzinfo = UTC, **options: Any) -> list[AnyInput]:

@@ -5,9 +5,11 @@ import io
 import lzma
 import struct
 import zipfile
+from datetime import UTC, datetime
 from pathlib import Path
 from random import Random
 
+import pyarrow.parquet
 import pytest
 
 from schemas.errors import BadInput
@@ -29,6 +31,11 @@ def zipped(content: bytes) -> bytes:
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         archive.writestr(zipfile.ZipInfo("a.csv"), content, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
+
+
+def parquet(columns: dict) -> bytes:
+    pyarrow.parquet.write_table(pyarrow.table(columns), packed := io.BytesIO())
     return packed.getvalue()
 
 
@@ -63,6 +70,14 @@ SAMPLES = {
     "eurusd/20240119_quote.zip": zipped(LEAN),
     "EURUSD.csv.gz": gzip.compress(b"1705658401,1.1,1.2\n", mtime=0),
     "EURUSD/2024/00/19/10h_ticks.bi5": lzma.compress(struct.pack(">5I", 1, 3, 2, 0, 0), lzma.FORMAT_ALONE, preset=0),
+    "EURUSD.Last.txt": b"20240119 100001 2500000;1.1;1.1;1.1001;1\n",
+    "ids.csv": b"368412956,D,EUR/USD,2024-01-19 10:00:01,1.1,1.1001\n",
+    "EURUSD.json": b'[{"timestamp":1705658401250,"askPrice":1.2,"bidPrice":1.1},\n{"timestamp":1705658401,"askPrice":2,'
+    b'"bidPrice":1}]',
+    "EURUSD_arrays.json": b"[[1705658401250,1.1001,1.1,2,3],[1705658401251,1.1002,1.1,2,3]]",
+    "stream.jsonl": b'{"type":"HEARTBEAT"}\n{"type":"PRICE","time":"2024-01-19T10:00:01Z","instrument":"EUR_USD",'
+    b'"bids":[{"price":"1.1"}],"asks":[{"price":"1.2"}]}',
+    "EURUSD.parquet": parquet({"time": [datetime(2024, 1, 19, tzinfo=UTC)], "bid": [1.1], "ask": [1.2]}),
     "scenario.jsonl": (EXAMPLES / "scenario.jsonl").read_bytes(),
     "nested.jsonl": b'{"time":"2024-01-09T10:00","type":"set_group","group":"g","volume_tiers":[[2,100]]}\n'
     b'{"time":"2024-01-09T10:00","type":"quote","symbol":"X","bid":1,"ask":2,"bids":[[1,2]]}\n',

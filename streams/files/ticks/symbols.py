@@ -35,9 +35,13 @@ class Symbols(dict[str, str]):
         check_input(Quote(symbol=name, bid_e9=0, ask_e9=0))
         if len(self) > _MAX_SYMBOLS:
             raise BadInput(f"the file has more than the limit of {_MAX_SYMBOLS} symbols")
-        is_spelt_pair = re.fullmatch(r"[A-Za-z]{3}[-/_ ]?[A-Za-z]{3}", name) and _is_pair(_letters(name))
-        self[written] = self.get(name) or self._configured(name) or (_letters(name) if is_spelt_pair else name)
+        self[written] = self.get(name) or self.known(name) or name
         return self[written]
+
+    def known(self, written: str) -> str | None:
+        """The symbol, if the settings have it or it is a currency pair."""
+        is_spelt_pair = re.fullmatch(r"[A-Za-z]{3}[-/_ ]?[A-Za-z]{3}", written) and _is_pair(_letters(written))
+        return self._configured(written) or (_letters(written) if is_spelt_pair else None)
 
     def in_path(self, path: Path) -> str:
         """From the file's name, else from the nearest folder that names one."""

@@ -1,33 +1,16 @@
 """Made-up rows in each vendor's layout, and in the forms that spreadsheets give them."""
 
 import gzip
-import io
-import lzma
-import struct
-import zipfile
 from zoneinfo import ZoneInfo
 
 import pytest
 
 from schemas.errors import BadInput
-from streams.files.tick_options import TickHints, parse_tick_zone
-from tests.support.files import played, quotes, write
+from streams.files.ticks.options import TickHints
+from tests.support.files import ONE_TICK, bi5, played, quotes, write, zipped
 
 ATHENS = ZoneInfo("Europe/Athens")
-ONE_TICK = ["2024-01-19T10:00:01.250000Z EURUSD 1.1 1.1001"]
 CLEAN = "time,bid,ask\n2024-01-19 10:00:01.250,1.1000,1.1001\n"
-
-
-def zipped(**members: str) -> bytes:
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, text in members.items():
-            archive.writestr(name, text)
-    return content.getvalue()
-
-
-def bi5(*ticks: tuple[int, int, int]) -> bytes:
-    return lzma.compress(b"".join(struct.pack(">IIIff", *tick, 1, 1) for tick in ticks), lzma.FORMAT_ALONE)
 
 
 @pytest.mark.parametrize(
@@ -49,7 +32,8 @@ def bi5(*ticks: tuple[int, int, int]) -> bytes:
         ("EURUSD_2024.csv", "UTC,AskPrice,BidPrice\n2024-01-19T10:00:01.250+00:00,1.1001,1.1"),
         ("EURUSD.csv", "Time (EET),Bid,Ask\n2024.01.19 12:00:01.250,1.1,1.1001"),
         ("EURUSD.csv.gz", gzip.compress(b"timestamp,askPrice,bidPrice\n1705658401250,1.1001,1.1")),
-        ("EURUSD.csv", "time,bid,ask,time_msc\n1705658401,1.1,1.1001,1705658401250"),
+        ("EURUSD.csv", "unix_ms,bid,ask\n1705658401250,1.1,1.1001"),
+        ("EURUSD.Last.txt", "20240119 100001 2500000;1.1;1.1;1.1001;1\r\n"),
     ],
     ids=lambda value: value if isinstance(value, str) and "," not in value else "",
 )
@@ -57,12 +41,11 @@ def test_a_layout_that_fixes_its_zone_ignores_server_time(tmp_path, name, conten
     assert quotes(write(tmp_path, name, content), zone=ZoneInfo("Asia/Tokyo")) == ONE_TICK
 
 
-def test_the_zone_is_the_layouts_then_the_flags_then_the_servers(tmp_path):
-    open_zone = write(tmp_path, "EURUSD.csv", "2024.01.19 12:00:01.250,1.1,1.1001,1.5,2.5\r\n")
-    fixed_zone = write(tmp_path, "truefx.csv", "EUR/USD,20240119 10:00:01.250,1.1,1.1001")
-    assert quotes(open_zone, zone=ATHENS) == ONE_TICK
-    assert quotes(open_zone, zone=ZoneInfo("Asia/Tokyo"), tick_zone=parse_tick_zone("UTC+2")) == ONE_TICK
-    assert quotes(fixed_zone, tick_zone=ATHENS) == ONE_TICK
+def test_a_file_that_names_no_zone_is_in_server_time(tmp_path):
+    assert quotes(write(tmp_path, "EURUSD.csv", "2024.01.19 12:00:01.250,1.1,1.1001,1.5,2.5"), zone=ATHENS) == ONE_TICK
+    # MetaTrader counts even its Unix times on the server's clock.
+    from_python = "time,bid,ask,time_msc\n1705665601,1.1,1.1001,1705665601250"
+    assert quotes(write(tmp_path, "EURUSD.csv", from_python), zone=ATHENS) == ONE_TICK
 
 
 def test_the_hour_that_comes_twice_is_told_apart_by_the_rows_before(tmp_path):
