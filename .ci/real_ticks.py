@@ -1,7 +1,7 @@
-"""Checks on real market data, which the project does not carry: real_ticks.py FOLDER CLIENTS DAYS
+"""Checks on real market data, which the project does not carry: real_ticks.py FOLDER CLIENTS DAYS COMMAND
 
 Every vendor's layout is read whole, and the first days of the OANDA week, traded by generated clients, give the same
-verified log embedded and through Kafka.
+verified log embedded and through Kafka. COMMAND is the `dealstream` that plays them, outside the checkout.
 """
 
 import json
@@ -19,7 +19,7 @@ from infra.local.clickhouse import local_clickhouse
 from schemas.times import time_text
 from streams.files.playlist import Playlist
 
-CONFIG = ("--config", "examples/broker.toml")
+CONFIG = ("--config", Path("benchmarks/week.toml").absolute())
 # The input, and its symbol, its first time in UTC and its number of quotes.
 LAYOUTS = {
     "{}/fxcm/eurusd": ("EURUSD", "2014-05-02T05:00:00.611", 96_406),
@@ -53,16 +53,18 @@ def first_days(week, days, folder):
     return folder
 
 
-def check_trading(ticks, client_count, scratch):
+def check_trading(ticks, client_count, command, scratch):
     clients, embedded, piped = (scratch / f"{name}.jsonl" for name in ("clients", "embedded", "kafka"))
     with clients.open("w") as file:
-        python("streams.generated", *CONFIG, "--clients", client_count, ticks, stdout=file)
+        timed(
+            scratch, sys.executable, "-m", "streams.generated", *CONFIG, "--clients", client_count, ticks, stdout=file
+        )
     with local_clickhouse() as server, ThreadPoolExecutor(2) as pool:
         folder, database = ("--data", scratch / "store"), ("--clickhouse", server.url())
 
         def play(log, store, *flags):
-            python("dealstream", "run", *CONFIG, ticks, clients, "--shards", 2, "--log", log, *store, *flags)
-            python("dealstream", "verify", *store)
+            timed(scratch, command, "run", *CONFIG, ticks, clients, "--shards", 2, "--log", log, *store, *flags)
+            timed(scratch, command, "verify", *store)
 
         for run in [pool.submit(play, embedded, folder), pool.submit(play, piped, database, "--kafka", "local")]:
             run.result()
@@ -78,10 +80,10 @@ def by_shard(path):
     return sorted(path.read_text().splitlines(), key=lambda line: json.loads(line)["shard"])
 
 
-def python(module, *words, stdout=None):
+def timed(folder, *words, stdout=None):
     start = time.monotonic()
-    subprocess.run([sys.executable, "-m", module, *map(str, words)], stdout=stdout, check=True, timeout=900)
-    print(f"{module} {words[0]} took {time.monotonic() - start:.0f} s", flush=True)
+    subprocess.run(list(map(str, words)), cwd=folder, stdout=stdout, check=True, timeout=900)
+    print(f"{Path(words[0]).name} {words[1]} took {time.monotonic() - start:.0f} s", flush=True)
 
 
 def require(condition, failure):
@@ -93,4 +95,4 @@ if __name__ == "__main__":
     check_layouts(Path(sys.argv[1]))
     with tempfile.TemporaryDirectory() as scratch_folder:
         chosen = first_days(Path(sys.argv[1], "oanda"), int(sys.argv[3]), Path(scratch_folder, "ticks"))
-        check_trading(chosen, int(sys.argv[2]), Path(scratch_folder))
+        check_trading(chosen, int(sys.argv[2]), sys.argv[4], Path(scratch_folder))
