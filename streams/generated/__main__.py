@@ -13,7 +13,7 @@ from schemas.errors import BadInput
 from schemas.times import SECOND_US, parse_zone
 from streams.files.config import read_config
 from streams.files.playlist import Playlist
-from streams.files.tick_options import parse_tick_zone
+from streams.files.ticks.options import parse_tick_zone
 from streams.generated.scenario import write_scenario
 from streams.generated.trading import MEAN_PAUSE_US, client_inputs
 
