@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from infra.local.kafka_jars import INSTALL_ADVICE, find_java, kafka_jars
+from infra.local.java import INSTALL_ADVICE, SMALL_JVM, find_java, watchdog
+from infra.local.kafka_jars import kafka_jars
 from schemas.errors import BadInput
 
 START_SECONDS = 180
@@ -15,19 +16,12 @@ STOP_SECONDS = 20
 _CLUSTER_ID = "ZGVhbHN0cmVhbS1sb2NhbA"  # any 16 bytes in base 64
 _STARTED = "Kafka Server started"
 _JVM_FLAGS = (
-    "-Xms64m",
-    "-Xmx512m",
-    "-XX:+UseSerialGC",
-    "-XX:TieredStopAtLevel=1",
-    "-XX:-UsePerfData",
-    "-Djava.net.preferIPv4Stack=true",
+    *SMALL_JVM,
     "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
     "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",
     "-Dorg.slf4j.simpleLogger.showDateTime=true",
     "-Dorg.slf4j.simpleLogger.dateTimeFormat=yyyy-MM-dd'T'HH:mm:ss.SSSZ",
 )
-# Nothing is ever written to its input, which ends when this process does, even by SIGKILL.
-_WATCHDOG = ("/bin/sh", "-c", 'read -r _; kill -9 "$1"', "watchdog")
 
 
 class Node:
@@ -56,13 +50,7 @@ class Node:
             if self._process.wait() != 0:
                 raise self._failure("could not format its folder")
         self._process = self._run("kafka.Kafka", self._config.name)
-        self._watchdog = subprocess.Popen(
-            [*_WATCHDOG, str(self._process.pid)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
+        self._watchdog = watchdog(self._process.pid)
 
     def wait_until_ready(self) -> None:
         deadline = time.monotonic() + START_SECONDS
