@@ -3,6 +3,7 @@
 import argparse
 import os
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from schemas.errors import BadInput
 from streams.runtime.sessions import MAX_SESSION_SECONDS, MIN_SESSION_SECONDS, SESSION_SECONDS
 
 MAX_SHARDS = 1024
+MAX_REPLICAS = 32
 
 Flags = argparse._ActionsContainer  # a parser, or a group of its flags
 
@@ -26,7 +28,9 @@ def add_config(parser: Flags, required: bool = True) -> None:
 
 
 def add_shards(parser: Flags) -> None:
-    add_setting(parser, "--shards", "shards of a new deployment (default 1)", metavar="N", type=_shard_count)
+    add_setting(
+        parser, "--shards", "shards of a new deployment (default 1)", metavar="N", type=partial(_count, most=MAX_SHARDS)
+    )
 
 
 def add_kafka(parser: Flags, required: bool = False) -> None:
@@ -34,6 +38,16 @@ def add_kafka(parser: Flags, required: bool = False) -> None:
         parser, "--kafka", "bootstrap servers, or `local` to start a broker", metavar="HOSTS", required=required
     )
     add_setting(parser, "--prefix", "what topic names start with (default dealstream)", default="dealstream")
+
+
+def add_replication(parser: Flags) -> None:
+    add_setting(
+        parser,
+        "--replication-factor",
+        "copies of each topic that it makes (default: as the brokers' settings say)",
+        metavar="N",
+        type=partial(_count, most=MAX_REPLICAS),
+    )
 
 
 def add_session_timeout(parser: Flags) -> None:
@@ -75,7 +89,7 @@ def _session_seconds(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not from {MIN_SESSION_SECONDS} to {MAX_SESSION_SECONDS} seconds")
 
 
-def _shard_count(text: str) -> int:
-    if not text.isdecimal() or not 1 <= int(text) <= MAX_SHARDS:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to {MAX_SHARDS}")
+def _count(text: str, most: int) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= most:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to {most}")
     return int(text)

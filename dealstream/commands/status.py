@@ -51,16 +51,26 @@ def _stages(status: "Status") -> list["Lag"]:
 
 def _problems(status: "Status", args: argparse.Namespace) -> list[str]:
     problems = [
-        f"{lag.stage} has dealt nothing" if lag.seconds is None else f"{lag.stage} is {lag.seconds} s behind"
-        for lag in _stages(status)
-        if lag.seconds is None or lag.seconds > args.max_lag
+        f"a sender has left a transaction open for {each.seconds} s in partition {each.partition} of {each.topic}, "
+        f"which hides all from offset {each.offset} on"
+        for each in status.open_transactions
+        if each.seconds > args.max_lag
     ]
+    problems += [_lagging(lag, status) for lag in _stages(status) if lag.seconds is None or lag.seconds > args.max_lag]
     if args.expect_sink and status.sink is None:
         problems.append("there is no sink")
     age = status.quote_age_seconds
     if args.max_quote_age and (age is None or age > args.max_quote_age):
         problems.append("no quote has come" if age is None else f"the last quote is {age} s old")
     return problems
+
+
+def _lagging(lag: "Lag", status: "Status") -> str:
+    if lag.seconds is not None:
+        text = f"{lag.stage} is {lag.seconds} s behind"
+    else:
+        text = f"{lag.stage} has dealt nothing" if lag in status.shards else f"{lag.stage} is stuck"
+    return f"{text} ({lag.cause})" if lag.cause else text
 
 
 def _print(status: "Status") -> None:
@@ -71,3 +81,5 @@ def _print(status: "Status") -> None:
     print("Dead letters:", f"{status.dead_letters} (see `dealstream dead-letters`)" if status.dead_letters else "none")
     if status.sink is None:
         print("Sink: none is known to Kafka, so nothing is being stored")
+    for warning in status.warnings:
+        print(f"Warning: {warning}")

@@ -62,7 +62,14 @@ def run_maven(name: str, project: Path, goal: str, *settings: str) -> None:
     """A goal of the dependency plugin, with its output in the project's subfolder `jars`."""
     if (maven := shutil.which("mvn")) is None:
         raise BadInput(f"mvn was not found. {INSTALL_ADVICE}")
-    command = [maven, "--batch-mode", "--quiet", f"{_PLUGIN}:{goal}", *settings, f"-DoutputDirectory={project / 'jars'}"]
+    command = [
+        maven,
+        "--batch-mode",
+        "--quiet",
+        f"{_PLUGIN}:{goal}",
+        *settings,
+        f"-DoutputDirectory={project / 'jars'}",
+    ]
     done = subprocess.run(command, cwd=project, capture_output=True, text=True, errors="replace")
     if done.returncode != 0:
         raise BadInput(f"Maven could not fetch {name}:\n{(done.stdout + done.stderr).strip()[:1500]}")

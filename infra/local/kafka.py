@@ -67,6 +67,7 @@ class LocalKafka:
             "auto.create.topics.enable": "false",
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 1000,
+            "default.replication.factor": replicas,
             "min.insync.replicas": in_sync,
             "offsets.topic.num.partitions": 1,
             "offsets.topic.replication.factor": replicas,

@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from urllib.error import HTTPError
 from urllib.request import ProxyHandler, Request, build_opener
 
 from infra.local.java import SMALL_JVM, cached_jars, find_java, run_maven, watchdog
@@ -31,7 +32,11 @@ class LocalRegistry:
 
     def forget_all(self) -> None:
         """As if it were new, but that ids are not used again."""
-        self._ask("DELETE", "groups/default/artifacts")
+        try:
+            self._ask("DELETE", "groups/default/artifacts")
+        except HTTPError as error:
+            if error.code != 404:  # it had none
+                raise
 
     def _ask(self, method: str, path: str, body: object = None) -> None:
         data = None if body is None else json.dumps(body).encode()

@@ -6,6 +6,7 @@ from itertools import islice
 from schemas.dead_letters import DeadLetter
 from streams.kafka.cluster import Cluster
 from streams.kafka.partition_reader import PartitionReader
+from streams.kafka.unreadable import CAUSE
 
 TOPIC = "dead-letters"
 
@@ -24,6 +25,8 @@ def _once(letters: Iterable[DeadLetter]) -> Iterator[DeadLetter]:
     """A sequencer that takes over writes again those that came after the last commit."""
     seen = set()
     for letter in letters:
-        if (place := (letter.topic, letter.partition, letter.offset, letter.time)) not in seen:
+        # The time tells apart two topics of one name. An unreadable batch has only the time when it was met.
+        time = None if letter.cause.startswith(CAUSE) else letter.time
+        if (place := (letter.topic, letter.partition, letter.offset, time)) not in seen:
             seen.add(place)
             yield letter

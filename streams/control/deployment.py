@@ -8,7 +8,7 @@ from confluent_kafka import TopicCollection
 
 from processors.checkpoint import read_head
 from processors.dealer import Dealer
-from processors.terms.epochs import RULES_VERSION
+from processors.terms.epochs import RULES_VERSION, rules_of
 from processors.terms.settings import Settings
 from schemas.errors import BadInput, CheckFailed
 from schemas.frames import Frame, Origins, Span
@@ -33,7 +33,7 @@ _OPENING = -1  # the source of the first two inputs of a live history
 
 def found_deployment(cluster: Cluster) -> Deployment | None:
     """Raises BadInput if the topics no longer have a partition for each of its shards, and no more."""
-    if (partitions := cluster.shards()) is None:
+    if (partitions := cluster.admin().partitions("journal")) is None:
         return None
     with TopicHistory(cluster) as history:
         deployment = history.deployment()
@@ -59,7 +59,7 @@ def open_deployment(
     if found and store and stored:
         _check_store(cluster, found, store, stored)
     if found and configure:
-        _journaled_settings(cluster).configured(configure)
+        Settings(_journaled_settings(cluster).state).configured(configure)
     if not found and store and stored:
         _carry_on(cluster, stored, store, configure)
     return known or Deployment(f"{id_prefix}-{_journal_id(cluster)}", count)
@@ -136,7 +136,7 @@ def _journaled_settings(cluster: Cluster) -> Settings:
         for parts in history.checkpoints(0):
             with suppress(CheckFailed):
                 head = read_head(parts)
-                settings, offset = Settings(head.settings), Cursor(head.cursor).offset
+                settings, offset = Settings(head.settings, rules_of(head.rules_version)), Cursor(head.cursor).offset
                 break
         first, end = history.bounds("journal", 0)
         for _, frame in history.read(Frame, "journal", 0, max(first, offset), end):
@@ -148,6 +148,8 @@ def _journaled_settings(cluster: Cluster) -> Settings:
 
 def _changed(settings: Settings, record: AnyInput) -> Settings:
     match record:
+        case Epoch():
+            return Settings(settings.state, rules_of(record.rules_version))
         case Configure():
             return settings.configured(record)
         case SetSymbol():
@@ -163,7 +165,7 @@ def _carry_on(cluster: Cluster, deployment: Deployment, store: "Store", configur
     for shard in reversed(range(deployment.shards)):
         dealer = _stored_dealer(deployment, shard, store)
         if configure is not None:
-            dealer.shard.desk.settings.configured(configure)
+            Settings(dealer.shard.desk.settings.state).configured(configure)
         parts += dealer.checkpoint({})
     _write(cluster, parts)
 

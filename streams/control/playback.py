@@ -17,7 +17,7 @@ from schemas.journal import Batch, Deployment, Taken
 from schemas.limits import MAX_INPUT_BYTES
 from schemas.log import LogRecord
 from streams.control.deployment import found_deployment, open_deployment, start_playback
-from streams.control.supervisor import Supervisor, default_workers
+from streams.control.supervisor import Crew, Supervisor, default_workers
 from streams.files.own_clock import framed, until_unreadable
 from streams.kafka.cluster import Cluster
 from streams.kafka.ends import has_read, topic_ends
@@ -64,7 +64,7 @@ def play(
     with (
         closing(_LogTail(cluster, deployment, on_log)) as tail,
         TopicHistory(cluster) as history,
-        Supervisor(cluster, workers, data, clickhouse, ["--playback"]) as services,
+        Supervisor(cluster, Crew(workers), data, clickhouse, playback=True) as services,
     ):
         player = _Player(cluster, deployment, history)
         for batch in framed(configure, until_unreadable(batches, unreadable)):
@@ -93,14 +93,14 @@ def _refuse_earlier_run(cluster: Cluster, store: Store | None, append: bool) -> 
         raise BadInput(f"the store at {store.place} already holds a run: continue it with --append, or use another")
     if store and store.live_pipeline():
         raise BadInput(f"the store at {store.place} belongs to a live pipeline: send inputs there, with `send`")
-    if cluster.shards() is None:
-        return
     topics, admin = cluster.topic("*"), cluster.admin()
+    if not (inputs := [name for name in INPUT_TOPICS if admin.partitions(name)]) and cluster.shards() is None:
+        return
     if found_deployment(cluster) and not append:
         raise BadInput(f"the topics {topics} already hold a run: continue it with --append, or use another --prefix")
     if admin.client.describe_consumer_groups([group := cluster.topic(SEQUENCER)])[group].result().members:
         raise BadInput(f"a sequencer is running on the topics {topics}: stop it, or send inputs there with `send`")
-    for name in INPUT_TOPICS:
+    for name in inputs:
         if not has_read(admin, SEQUENCER, name, topic_ends(cluster, admin, name)):
             raise BadInput(f"{cluster.topic(name)} holds inputs that were never dealt: use another --prefix")
 

@@ -1,19 +1,17 @@
 """How far behind each stage of a live pipeline is, from Kafka alone. It joins no group and writes nothing."""
 
-import time
-from contextlib import closing
 from dataclasses import dataclass
 
-from confluent_kafka import KafkaError, TopicPartition
+from confluent_kafka import Message, TopicPartition
 from confluent_kafka.admin import OffsetSpec  # type: ignore[attr-defined]
 
 from schemas.journal import Taken
 from schemas.times import SECOND_US
-from streams.kafka.admin import REQUEST_SECONDS
+from streams.control.causes import OpenTransaction, age_seconds, cause_of_lag, first_messages, open_transactions
 from streams.kafka.cluster import Cluster
-from streams.kafka.errors import KafkaUnavailable
 from streams.kafka.partition_reader import PartitionReader
 from streams.kafka.topics import INPUT_TOPICS
+from streams.kafka.unreadable import is_unreadable
 
 SINK_TOPICS = ("taken", "log", "snapshots", "checkpoints")
 
@@ -22,7 +20,8 @@ SINK_TOPICS = ("taken", "log", "snapshots", "checkpoints")
 class Lag:
     stage: str
     offsets: int  # still to read; transaction markers count too
-    seconds: float | None  # None for a shard that has dealt nothing
+    seconds: float | None  # None for a shard that has dealt nothing, or if the next message cannot be read
+    cause: str | None  # what Kafka shows that would make it lag
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +31,8 @@ class Status:
     sink: Lag | None  # None if Kafka knows of no sink
     quote_age_seconds: float | None
     dead_letters: int
+    open_transactions: list[OpenTransaction]
+    warnings: list[str]
 
 
 def read_status(cluster: Cluster) -> Status:
@@ -46,7 +47,8 @@ class _Survey:
         inputs = self._lag("sequencer", INPUT_TOPICS)
         sink = self._lag("sink", SINK_TOPICS) if self._admin.committed("sink", "taken") else None
         dead_letters = sum(end - start for start, end in self._spans("dead-letters").values())
-        return Status(inputs, self._shard_lags(), sink, self._quote_age(), dead_letters)
+        hidden = open_transactions(self._cluster, self._admin)
+        return Status(inputs, self._shard_lags(), sink, self._quote_age(), dead_letters, hidden, self._admin.warnings())
 
     def _lag(self, group: str, topics: tuple[str, ...]) -> Lag:
         """Its seconds are the age of the oldest message that the group has not finished with."""
@@ -56,7 +58,10 @@ class _Survey:
                 if start < end:
                     offsets += end - start
                     unread.append(TopicPartition(self._cluster.topic(name), partition, start))
-        return Lag(group, offsets, max(self._ages(unread), default=0.0))
+        messages = first_messages(self._cluster, unread)
+        stuck = any(is_unreadable(message.error()) for message in messages)
+        seconds = None if stuck else max(_ages(messages), default=0.0)
+        return Lag(group, offsets, seconds, cause_of_lag(self._cluster, self._admin, group, messages))
 
     def _shard_lags(self) -> list[Lag]:
         """By the last input dealt. An idle sequencer sends a clock each second, so silence counts as lag."""
@@ -64,15 +69,17 @@ class _Survey:
         with PartitionReader(self._cluster) as reader:
             for shard, (start, end) in sorted(self._spans("journal", "dealer").items()):
                 taken = reader.last(Taken, "taken", shard)
-                seconds = _age(max(entry.time for entry in taken.batch) / SECOND_US) if taken else None
-                lags.append(Lag(f"shard {shard}", end - start, seconds))
+                seconds = age_seconds(max(entry.time for entry in taken.batch) / SECOND_US) if taken else None
+                unread = [TopicPartition(self._cluster.topic("journal"), shard, start)] if start < end else []
+                cause = cause_of_lag(self._cluster, self._admin, "dealer", first_messages(self._cluster, unread))
+                lags.append(Lag(f"shard {shard}", end - start, seconds, cause))
         return lags
 
     def _quote_age(self) -> float | None:
         newest = self._admin.offsets("quotes", OffsetSpec.max_timestamp())  # type: ignore[no-untyped-call]
         topic = self._cluster.topic("quotes")
         places = [TopicPartition(topic, partition, offset) for partition, offset in newest.items() if offset >= 0]
-        return min(self._ages(places), default=None)
+        return min(_ages(first_messages(self._cluster, places)), default=None)
 
     def _spans(self, name: str, group: str | None = None) -> dict[int, tuple[int, int]]:
         """By partition, the offsets that Kafka holds and the group, if any, has not committed."""
@@ -81,21 +88,6 @@ class _Survey:
         ends = self._admin.offsets(name, OffsetSpec.latest())  # type: ignore[no-untyped-call]
         return {at: (min(max(firsts[at], committed.get(at, 0)), end), end) for at, end in ends.items()}
 
-    def _ages(self, places: list[TopicPartition]) -> list[float]:
-        """Of the first message at or after each place, where there is one."""
-        settings = {"enable.partition.eof": True, "fetch.wait.max.ms": 10, "queued.min.messages": 1}
-        ages = []
-        with closing(self._cluster.consumer("reader", **settings)) as consumer:
-            for place in places:
-                consumer.assign([place])
-                if (message := consumer.poll(REQUEST_SECONDS)) is None:
-                    raise KafkaUnavailable(f"cannot read {place.topic}: no answer in {REQUEST_SECONDS} s")
-                if (error := message.error()) is None:
-                    ages.append(_age(message.timestamp()[1] / 1000))
-                elif error.code() != KafkaError._PARTITION_EOF:
-                    raise KafkaUnavailable(f"cannot read {place.topic}: {error.str()}")
-        return ages
 
-
-def _age(time_seconds: float) -> float:
-    return round(max(0.0, time.time() - time_seconds), 1)
+def _ages(messages: list[Message]) -> list[float]:
+    return [age_seconds(message.timestamp()[1] / 1000) for message in messages if message.error() is None]

@@ -2,17 +2,18 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from confluent_kafka import ConsumerGroupTopicPartitions, IsolationLevel, KafkaError, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient, ConfigResource, OffsetSpec, ResourceType  # type: ignore[attr-defined]
 from confluent_kafka.cimpl import NewTopic
 
-from infra.local.kafka import replication
 from schemas.errors import BadInput
 from streams.kafka.errors import KafkaUnavailable as KafkaUnavailable
 from streams.kafka.errors import LoginRefused
+from streams.kafka.replicas import durability, fragility, usual_replicas
 from streams.kafka.topics import TOPICS
 
 CONNECT_SECONDS = 8
@@ -31,7 +32,7 @@ class Admin:
         own: dict[str, Any] = {"log_level": 0, "error_cb": lambda error: errors.update({error.code(): error.str()})}
         with self._asking("make a client"):
             self.client = AdminClient(client_config | own)
-        self.brokers = self._count_brokers(errors)
+        self._await_broker(errors)
 
     def partitions(self, name: str) -> int | None:
         """None if there is no such topic."""
@@ -50,23 +51,52 @@ class Admin:
             )
         return count
 
-    def create_topics(self, shards: int) -> None:
+    def create_topics(self, shards: int, replicas: int | None = None) -> None:
         """Safe when several services do it at once. Nothing is created beside a topic that is refused."""
         missing = [name for name in TOPICS if self.partitions(name) is None]
         self._check([name for name in TOPICS if name not in missing], shards)
         if missing:
-            self._create(missing, shards)
+            self._create(missing, shards, replicas)
             self._await_leaders(missing)
             self._check(missing, shards)
+
+    def delete_topics(self) -> None:
+        """All of the deployment's. What is already gone is no error."""
+        topics = [self._named(name) for name in TOPICS]
+        for topic, answer in self.client.delete_topics(topics, request_timeout=REQUEST_SECONDS).items():
+            with self._asking(f"delete {topic}", unless=KafkaError.UNKNOWN_TOPIC_OR_PART):
+                answer.result()
+
+    def warnings(self) -> list[str]:
+        """What works today, and is a risk."""
+        with self._asking("describe the topics"):
+            found = [
+                self.client.list_topics(topic, REQUEST_SECONDS).topics[topic] for topic in map(self._named, TOPICS)
+            ]
+        warnings = fragility(found)
+        if (count := self.partitions("operations") or 1) > 1:
+            warnings.append(f"{self._named('operations')} has {count} partitions: write only to the first, for order")
+        return warnings
 
     def offsets(self, name: str, spec: OffsetSpec) -> dict[int, int]:
         """By partition, as a `read_committed` reader sees them."""
         asked = {TopicPartition(self._named(name), each): spec for each in range(self.required_partitions(name))}
         with self._asking(f"list the offsets of {self._named(name)}"):
-            answers = self.client.list_offsets(
-                asked, isolation_level=IsolationLevel.READ_COMMITTED, request_timeout=REQUEST_SECONDS
-            )
+            answers = self.list_offsets(asked, IsolationLevel.READ_COMMITTED, REQUEST_SECONDS)
             return {place.partition: answer.result().offset for place, answer in answers.items()}
+
+    def list_offsets(
+        self, asked: dict[TopicPartition, OffsetSpec], level: IsolationLevel, seconds: float
+    ) -> "dict[TopicPartition, Future[Any]]":
+        """After a change of leader, the client would go on naming the old one's epoch for minutes, and be refused."""
+        answers = self.client.list_offsets(asked, isolation_level=level, request_timeout=seconds)
+        failures = {place.topic: failure for place, each in answers.items() if (failure := each.exception())}
+        if not (stale := [topic for topic, each in failures.items() if each.args[0].code() != KafkaError._TIMED_OUT]):
+            return answers
+        with suppress(KafkaException):
+            for topic in stale:
+                self.client.list_topics(topic, timeout=1)
+        return self.client.list_offsets(asked, isolation_level=level, request_timeout=seconds)
 
     def committed(self, group: str, name: str) -> dict[int, int]:
         """The group's offsets in a topic, for the partitions where it has one."""
@@ -79,11 +109,12 @@ class Admin:
     def _named(self, name: str) -> str:
         return f"{self._prefix}.{name}"
 
-    def _count_brokers(self, errors: dict[int, str]) -> int:
+    def _await_broker(self, errors: dict[int, str]) -> None:
         deadline = time.monotonic() + CONNECT_SECONDS
         while time.monotonic() < deadline and not any(code in errors for code in _REFUSED_LOGIN):
             try:
-                return len(self.client.list_topics(self._named("journal"), timeout=1).brokers)
+                self.client.list_topics(self._named("journal"), timeout=1)
+                return
             except KafkaException:
                 self.client.poll(0.05)
         telling = (*_REFUSED_LOGIN, KafkaError._RESOLVE, KafkaError._TRANSPORT)
@@ -91,9 +122,11 @@ class Admin:
         kind = LoginRefused if any(code in errors for code in _REFUSED_LOGIN) else KafkaUnavailable
         raise kind(f"cannot reach Kafka at {self._address}: {cause}")
 
-    def _create(self, names: list[str], shards: int) -> None:
-        replicas, in_sync = replication(self.brokers)
-        durable = {"min.insync.replicas": str(in_sync)}
+    def _create(self, names: list[str], shards: int, replicas: int | None) -> None:
+        with self._asking("list the brokers"):
+            brokers = self.client.list_topics(self._named("journal"), REQUEST_SECONDS)
+        replicas = replicas or usual_replicas(self.client, brokers, REQUEST_SECONDS)
+        durable = durability(replicas)
         topics = [
             NewTopic(self._named(name), spec.partition_count(shards), replicas, config=spec.settings() | durable)
             for name, spec in TOPICS.items()
@@ -124,9 +157,14 @@ class Admin:
                     f"{topic} has {found} partitions, one for each shard, but {shards} shards were asked for. "
                     "A deployment keeps its shard count: use that one, or another --prefix"
                 )
-            if spec.partitions == "one" and found != 1:
+            if spec.partitions == "one" and found != 1 and not self._is_in_use():
                 raise BadInput(f"{topic} has {found} partitions, but needs exactly one to keep its order")
             self._check_settings(name)
+
+    def _is_in_use(self) -> bool:
+        """Kafka cannot take a partition away again, so one that was added later must not end the deployment."""
+        latest = OffsetSpec.latest()  # type: ignore[no-untyped-call]
+        return self.partitions("journal") is not None and any(self.offsets("journal", latest).values())
 
     def _check_settings(self, name: str) -> None:
         topic, wanted = self._named(name), TOPICS[name].settings()

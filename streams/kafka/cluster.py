@@ -15,7 +15,7 @@ from schemas.errors import BadInput
 from streams.kafka.admin import Admin
 from streams.kafka.errors import giving_up_on_the_registry
 from streams.kafka.security import Security
-from streams.kafka.topics import MAX_MESSAGE_BYTES
+from streams.kafka.topics import MAX_MESSAGE_BYTES, TOPICS
 from streams.runtime.sessions import SESSION_SECONDS
 
 LOCAL = "local"
@@ -33,6 +33,7 @@ class Cluster:
         self.bootstrap = ",".join(map(_address, bootstrap.split(",")))
         self.prefix = prefix
         self.security = Security.from_environment()
+        self.replicas: int | None = None  # of each topic that it makes; by default, as the brokers' settings say
         self.session_seconds = SESSION_SECONDS  # of every group member made from here on
 
     @property
@@ -90,11 +91,13 @@ class Cluster:
 
     def create_topics(self, shards: int) -> None:
         """Creates those that are missing. Raises BadInput if one exists that the pipeline cannot rely on."""
-        self.admin().create_topics(shards)
+        self.admin().create_topics(shards, self.replicas)
 
     def shards(self) -> int | None:
-        """The deployment's shard count; None if it has no topics yet."""
-        return self.admin().partitions("journal")
+        """The shard count that its topics were made for; None if none of them says."""
+        admin = self.admin()
+        counts = (admin.partitions(name) for name, topic in TOPICS.items() if topic.partitions == "shards")
+        return next(filter(None, counts), None)
 
 
 @contextmanager

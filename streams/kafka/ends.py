@@ -17,7 +17,7 @@ def known_ends(admin: Admin, places: Collection[Place], committed: bool, seconds
     """Leaves out a partition whose leader does not answer. Unless `committed`, open transactions count."""
     level = IsolationLevel.READ_COMMITTED if committed else IsolationLevel.READ_UNCOMMITTED
     asked = {TopicPartition(*place): OffsetSpec.latest() for place in places}  # type: ignore[no-untyped-call]
-    answers = admin.client.list_offsets(asked, isolation_level=level, request_timeout=seconds)
+    answers = admin.list_offsets(asked, level, seconds)
     return {
         (at.topic, at.partition): answer.result().offset for at, answer in answers.items() if not answer.exception()
     }

@@ -21,6 +21,8 @@ class TopicHistory(PartitionReader):
         """None until a history has been opened."""
         if (frame := self.last(Frame, "journal", 0)) is not None:
             return frame.deployment
+        if self.cluster.admin().partitions("checkpoints") is None:
+            return None
         for parts in self.checkpoints(0):
             try:
                 return read_head(parts).deployment

@@ -33,7 +33,7 @@ def patiently(running: Service, attempt: Callable[[], T], outages: tuple[type[Ex
         try:
             return attempt()
         except outages as error:
-            running.set_ready(False)
+            running.set_ready(False, str(error))
             log.warning("trying again: %s", error)
             if running.stopping.wait(_RETRY_SECONDS):
                 raise Stopped from None
@@ -48,6 +48,7 @@ def await_kafka(cluster: Cluster, running: Service) -> None:
         except LoginRefused:
             raise
         except KafkaUnavailable as error:
+            running.set_ready(False, str(error))
             log.warning("waiting for Kafka: %s", error)
             if running.stopping.wait(_RETRY_SECONDS):
                 raise Stopped from None

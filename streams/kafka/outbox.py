@@ -38,6 +38,15 @@ class Outbox:
             }
         )
 
+    @property
+    def is_empty(self) -> bool:
+        return not len(self._producer)
+
+    def look_up(self, *topics: str) -> None:
+        """Or the first message to each would wait for librdkafka's once-a-second look at new topics."""
+        for topic in topics:
+            self._producer.list_topics(self._cluster.topic(topic), timeout=REQUEST_SECONDS)
+
     def send(self, topic: str, partition: int, value: bytes, key: bytes | None = None) -> None:
         name = self._cluster.topic(topic)
         while True:

@@ -1,29 +1,37 @@
-"""Confluent's framing: a zero byte and a Schema Registry's id in place of the single-object header."""
+"""Confluent's framing: a zero byte and a Schema Registry's id, or a one and its GUID, before the record."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
+from typing import Any
 from urllib.parse import urlsplit
+from uuid import UUID, uuid4
 
 from confluent_kafka.schema_registry import Schema, SchemaRegistryClient
 from confluent_kafka.schema_registry.error import SchemaRegistryError
 
 from schemas.codec import HEADER_BYTES, NAMESPACE, known_formats
 from schemas.errors import BadInput
+from schemas.inputs import Input
 from streams.kafka.errors import RegistryUnavailable
 from streams.kafka.security import Tls, secret
 from streams.kafka.sender_schemas import Translate, translator
 
+SchemaRef = int | str  # an id, or a GUID
+
 _PREFIX = struct.Struct(">bi")
+_GUID_PREFIX_BYTES = 17
 _VARIABLE = "DEALSTREAM_SCHEMA_REGISTRY"
 _SCHEMA_NOT_FOUND = 40403
-_SUBJECT_NOT_FOUND = 40401
+_INCOMPATIBLE = 409
+_REFUSALS = (400, 403, 404, 422)  # of one request, as against a refused login or an overload
+_UNUSED_ID = 2**31 - 1
 _CACHED_SCHEMAS = 1024
 
 
 class Registry:
-    """Each record has a subject of its own full name. The registry is asked once for each schema."""
+    """It is asked once for each schema. A schema is read by its id, whatever subject it is under."""
 
     def __init__(self, urls: str) -> None:
         self._urls = urls
@@ -35,42 +43,77 @@ class Registry:
         return self._prefix(message[:HEADER_BYTES]) + message[HEADER_BYTES:]
 
     def single_object(self, data: bytes) -> bytes:
-        if len(data) < _PREFIX.size:
+        size = _GUID_PREFIX_BYTES if data[0] else _PREFIX.size
+        if len(data) < size:
             raise BadInput("it ends inside its Schema Registry id")
-        return self._translator(_PREFIX.unpack_from(data)[1])(data[_PREFIX.size :])
+        ref = str(UUID(bytes=data[1:size])) if data[0] else _PREFIX.unpack_from(data)[1]
+        return self._translator(ref)(data[size:])
+
+    def begin_round(self) -> None:
+        """Says that the messages from here on were read later than all before."""
 
     def _register(self, header: bytes) -> bytes:
-        """Looks first, so that read access is enough where the schemas were registered beforehand."""
-        known = known_formats()[header]
-        subject, schema = f"{NAMESPACE}.{known.kind.__name__}", Schema(known.text, "AVRO")
-        with self._asking(f"register {subject}"):
-            try:
-                schema_id = self._client.lookup_schema(subject, schema).schema_id
-            except SchemaRegistryError as error:
-                if error.error_code not in (_SUBJECT_NOT_FOUND, _SCHEMA_NOT_FOUND):
-                    raise
-                schema_id = self._client.register_schema(subject, schema)
-            return _PREFIX.pack(0, schema_id)
+        """Looks first, so that read access is enough where the schemas were registered beforehand.
 
-    def _fetch(self, schema_id: int) -> Translate:
-        schema = None
-        with self._asking(f"fetch schema {schema_id}"):
-            try:
-                schema = self._client.get_schema(schema_id) if schema_id >= 0 else None
-            except SchemaRegistryError as error:
-                # Only the registry's own code is a verdict: a bare 404 may come from a proxy in front of it.
-                if error.error_code != _SCHEMA_NOT_FOUND:
-                    raise
-        if schema is None:
-            raise BadInput(f"unknown schema: the Schema Registry has no id {schema_id}")
+        A registry compares a schema with the others of its subject. So the record's plain name is left to senders'
+        variants and to a first version, and all else has a subject to itself.
+        """
+        known = known_formats()[header]
+        plain, schema = f"{NAMESPACE}.{known.kind.__name__}", Schema(known.text, "AVRO")
+        own = f"{plain}-{header[2:].hex()}"
+        for subject in (plain, own):
+            if found := self._if_allowed(f"look up {subject}", self._client.lookup_schema, subject, schema):
+                return _PREFIX.pack(0, found.schema_id)
+        shared = known.version > 1 or issubclass(known.kind, Input)
+        with self._asking(f"register {plain}"):
+            for subject in [own] if shared else [plain, own]:
+                try:
+                    return _PREFIX.pack(0, self._client.register_schema(subject, schema))
+                except SchemaRegistryError as error:
+                    if error.http_status_code != _INCOMPATIBLE:
+                        raise
+            return _PREFIX.pack(0, self._client.register_schema(f"{own}-{uuid4().hex}", schema))
+
+    def _fetch(self, ref: SchemaRef) -> Translate:
+        with self._asking(f"fetch schema {ref}"):
+            schema = self._schema(ref)
+        if isinstance(schema, str):
+            raise BadInput(f"unknown schema: the Schema Registry {schema}")
         if schema.schema_str is None:
             # The client caches even an empty answer.
             self._client.clear_caches()  # type: ignore[no-untyped-call]
-            raise RegistryUnavailable(f"the answer of {self._urls} for id {schema_id} holds no schema")
+            raise RegistryUnavailable(f"the answer of {self._urls} for id {ref} holds no schema")
         try:
             return translator(schema.schema_str)
         except BadInput as error:
-            raise BadInput(f"schema {schema_id} of the Schema Registry {error}") from None
+            raise BadInput(f"schema {ref} of the Schema Registry {error}") from None
+
+    def _schema(self, ref: SchemaRef, registry_answers: bool = False) -> Schema | str:
+        """Or the registry's verdict on it, in words."""
+        try:
+            if isinstance(ref, str):
+                return self._client.get_schema_by_guid(ref)
+            return self._client.get_schema(ref) if ref >= 0 else f"has no id {ref}"
+        except SchemaRegistryError as error:
+            if error.error_code == _SCHEMA_NOT_FOUND:
+                return f"has no id {ref}"
+            if error.http_status_code not in _REFUSALS or ref == _UNUSED_ID:
+                raise
+            if registry_answers:
+                return f"does not give out the id {ref} (HTTP {error.http_status_code})"
+        # A bare refusal may come from a proxy in front of it. It is a verdict only if another id gets a true one.
+        self._schema(_UNUSED_ID)
+        return self._schema(ref, registry_answers=True)
+
+    def _if_allowed(self, what: str, ask: Callable[..., Any], *arguments: object) -> Any:
+        """None for what is not there, or not ours to read."""
+        with self._asking(what):
+            try:
+                return ask(*arguments)
+            except SchemaRegistryError as error:
+                if error.http_status_code not in _REFUSALS:
+                    raise
+        return None
 
     @contextmanager
     def _asking(self, what: str) -> Iterator[None]:

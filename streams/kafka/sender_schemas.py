@@ -5,6 +5,7 @@ Stricter than Avro's resolution, which would drop a misspelt `sl`, and take cent
 
 import json
 from collections.abc import Callable
+from functools import partial
 from io import BytesIO
 from typing import Any
 
@@ -12,7 +13,7 @@ from fastavro import parse_schema, schemaless_reader, schemaless_writer
 from fastavro.schema import SchemaParseException, to_parsing_canonical_form
 
 from schemas.catalog import INPUTS
-from schemas.codec import Format, format_of, known_formats
+from schemas.codec import Format, formats_of, known_formats
 from schemas.convert import without_logical_types
 from schemas.errors import BadInput
 
@@ -40,9 +41,15 @@ def _translator(schema: Any) -> Translate:
             return known.header.__add__
     if name not in _INPUTS:
         raise BadInput(f"is of {name[:64]}, which is not an input")
-    known = format_of(_INPUTS[name])
-    extra = _Match(theirs, _Schema(known.schema)).check_root()
-    return lambda body: _rewritten(body, plain, extra, known)
+    # A field of their own may have the name that a later version gave to one of ours, so each version is tried.
+    refusals = []
+    for known in reversed(formats_of(_INPUTS[name])):
+        try:
+            extra = _Match(theirs, _Schema(known.schema)).check_root()
+            return partial(_rewritten, schema=plain, extra=extra, known=known)
+        except BadInput as refusal:
+            refusals.append(refusal)
+    raise refusals[0]
 
 
 def _rewritten(body: bytes, schema: Any, extra: list[str], known: Format) -> bytes:

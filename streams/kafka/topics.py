@@ -26,7 +26,8 @@ class Topic:
         """Only a broker's timestamp can order inputs, since no sender can choose it."""
         return {
             "cleanup.policy": "delete",
-            "compression.type": "producer",  # a broker's own default may be a codec that Faust cannot read
+            # The size limit holds for what is stored, so only this keeps out a small batch that unpacks to a huge one.
+            "compression.type": "uncompressed" if self.is_input else "producer",
             "retention.ms": str(FOR_GOOD if self.retention_days == FOR_GOOD else self.retention_days * _DAY_MS),
             "retention.bytes": str(FOR_GOOD),
             "message.timestamp.type": "LogAppendTime" if self.is_input else "CreateTime",

@@ -3,6 +3,8 @@
 import os
 from typing import TYPE_CHECKING, Any
 
+from confluent_kafka import Message
+
 from schemas import codec
 from schemas.errors import BadInput
 from schemas.inputs import Input, Transfer
@@ -16,18 +18,27 @@ if TYPE_CHECKING:
 
 # Above the largest input that the limits on fields allow. Decoding is what costs, so size is checked first.
 _MAX_BYTES = {"quotes": 512 << 10, "instructions": 64 << 10, "operations": MAX_INPUT_BYTES}
+_CONFLUENT = (b"\0", b"\1")
+_ID_HEADER = "__value_schema_id"
+_ID_SHAPES = ((b"\0", 5), (b"\1", 17))
 
 
 class Wire:
     """`topic` is a topic's name, with or without the prefix. Any method may raise RegistryUnavailable."""
 
-    def __init__(self, cluster: Cluster) -> None:
+    def __init__(self, cluster: Cluster, rationed: bool = False) -> None:
+        """`rationed` bounds the time that unknown schema ids can take; the reader then calls `begin_round`."""
         self._prefix = cluster.topic("")
         self._registry: Registry | None = None
         if urls := os.environ.get("DEALSTREAM_SCHEMA_REGISTRY"):
-            from streams.kafka import registry
+            from streams.kafka import rationed_registry, registry
 
-            self._registry = registry.Registry(urls)
+            self._registry = rationed_registry.RationedRegistry(urls) if rationed else registry.Registry(urls)
+        self.has_registry = self._registry is not None
+
+    def begin_round(self) -> None:
+        if self._registry is not None:
+            self._registry.begin_round()
 
     def encode(self, topic: str, record: object) -> bytes:
         return self.reframe(topic, codec.encode(record))
@@ -38,11 +49,11 @@ class Wire:
 
     def single_object(self, data: bytes) -> bytes:
         """The reverse of `reframe`: a message in either framing, as it is stored and hashed."""
-        if not data.startswith(b"\0"):
-            return data
-        if self._registry is None:
+        if self._registry is not None and data.startswith(_CONFLUENT):
+            return self._registry.single_object(data)
+        if data.startswith(b"\0"):
             raise BadInput("it starts with a zero byte like Confluent's framing, but no Schema Registry is set")
-        return self._registry.single_object(data)
+        return data
 
     def decode(self, data: bytes) -> Any:
         """The record in a message of either framing. Raises BadInput, with the cause, for any other bytes."""
@@ -63,6 +74,15 @@ class Wire:
         record: AnyInput = found.read(message)
         check_input(record)
         return record
+
+
+def value_with_schema_id(message: Message) -> bytes | None:
+    """A Confluent client may put the bytes that name the schema in a header. This puts them back before the record."""
+    value = message.value()
+    if (headers := message.headers()) is None or value is None or value.startswith(codec.MARKER):
+        return value
+    named = dict(headers).get(_ID_HEADER)
+    return named + value if isinstance(named, bytes) and (named[:1], len(named)) in _ID_SHAPES else value
 
 
 def check_size(topic: str, message: bytes) -> None:

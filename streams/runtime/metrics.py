@@ -10,6 +10,7 @@ from schemas.times import SECOND_US
 
 _STEP_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
+READY = Gauge("dealstream_ready", "1 while /ready answers 200")
 LAG = Gauge("dealstream_lag_messages", "Messages that this service has yet to read", ["topic", "partition"])
 DEAD_LETTERS = Counter("dealstream_dead_letters", "Messages that were not well-formed inputs", ["topic"])
 INPUTS = Counter("dealstream_inputs", "Inputs that a shard has dealt", ["shard"])

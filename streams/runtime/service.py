@@ -5,8 +5,10 @@ import logging
 import os
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from functools import partial
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -16,12 +18,23 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from schemas.errors import BadInput
 from schemas.times import SECOND_US, time_text
+from streams.runtime import metrics
+
+STALLED_SECONDS = 10
 
 _LEVELS = ("DEBUG", "INFO", "WARNING", "ERROR")
-_OWN_LOGGERS = ("streams", "infra", "dealstream")
+_OWN_LOGGERS = ("streams", "infra", "dealstream", "web")
 _STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(slots=True)
+class _Backlog:
+    position: int
+    stalled_at: float
+    text: str
+    told: bool = False
 
 
 class Service:
@@ -30,12 +43,42 @@ class Service:
         self.stopping = threading.Event()
         self.port: int | None = None
         self._ready = False
+        self._cause: str | None = None
+        self._backlogs: dict[str, _Backlog] = {}
 
     @property
     def ready(self) -> bool:
-        return self._ready and not self.stopping.is_set()
+        return self._ready and not self.stopping.is_set() and not self.troubles()
 
-    def set_ready(self, ready: bool) -> None:
+    def troubles(self) -> list[str]:
+        """Why it is not ready, where that is known. Worked out when asked, so a loop that hangs shows too."""
+        now = time.monotonic()
+        stalls = [each.text for each in list(self._backlogs.values()) if now > each.stalled_at]
+        return [self._cause, *stalls] if self._cause else stalls
+
+    def note_progress(
+        self, what: str, position: int, behind: bool, cause: str | None = None, seconds: float = STALLED_SECONDS
+    ) -> None:
+        """Call it often for each thing that is read. One that is `behind` and stands still is not ready."""
+        known = self._backlogs.get(what)
+        if known is not None and (not behind or position != known.position):
+            del self._backlogs[what]
+            if known.told:
+                log.warning("%s moves again", what)
+        if behind:
+            text = f"no progress on {what} at offset {position}" + (f": {cause}" if cause else "")
+            backlog = self._backlogs.setdefault(what, _Backlog(position, time.monotonic() + seconds, text))
+            backlog.text = text
+            if not backlog.told and time.monotonic() > backlog.stalled_at:
+                backlog.told = True
+                log.error("%s", text)
+
+    def forget_progress(self, what: str | None = None) -> None:
+        """For what another process now reads; by default, everything."""
+        self._backlogs = {name: each for name, each in self._backlogs.items() if what not in (None, name)}
+
+    def set_ready(self, ready: bool, cause: str | None = None) -> None:
+        self._cause = None if ready else cause
         if ready != self._ready:
             self._ready = ready
             log.info("ready" if ready else "not ready")
@@ -56,6 +99,7 @@ def service(name: str, port: int | None = None, host: str | None = None) -> Iter
         if port is not None:
             host = host or os.environ.get("DEALSTREAM_HEALTH_HOST") or "127.0.0.1"
             running.port = stack.enter_context(_endpoints(running, host, port))
+        metrics.READY.set_function(lambda: running.ready)
         log.info("started", extra={"pid": os.getpid(), "health_port": running.port})
         yield running
         log.info("stopped")
@@ -111,7 +155,8 @@ class _Endpoints(BaseHTTPRequestHandler):
             case "/ready" if self._running.ready:
                 self._answer(HTTPStatus.OK, b"ready\n")
             case "/ready":
-                self._answer(HTTPStatus.SERVICE_UNAVAILABLE, b"not ready\n")
+                lines = ["not ready", *self._running.troubles(), ""]
+                self._answer(HTTPStatus.SERVICE_UNAVAILABLE, "\n".join(lines).encode())
             case "/metrics":
                 self._answer(HTTPStatus.OK, generate_latest(), CONTENT_TYPE_LATEST)
             case _:

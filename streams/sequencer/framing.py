@@ -12,6 +12,7 @@ from schemas.inputs import Epoch, Instruction, Quote, SetGroup, SetSymbol
 from schemas.journal import AnyInput, Batch, Deployment, Entry
 from streams.kafka.errors import RegistryUnavailable
 from streams.kafka.topics import INPUT_TOPICS
+from streams.kafka.unreadable import Unreadable
 from streams.kafka.wire import Wire, check_live
 from streams.sequencer.merge import Queued, place_of
 from streams.sequencer.plain_quotes import plain_quote
@@ -20,6 +21,7 @@ from streams.sequencer.plain_quotes import plain_quote
 FRAME_BYTES = 192 << 10
 
 _RANKS = len(INPUT_TOPICS)
+_PLAIN_BYTES = 256
 
 
 class _Draft:
@@ -65,6 +67,7 @@ class Framer:
     def pack(self, messages: list[Queued], now_us: int) -> Iterator[Frame | DeadLetter]:
         """Every shard gets a frame, if only an empty one, so that each can tell that it has missed nothing."""
         pending = iter(messages)
+        self._wire.begin_round()
         while True:
             draft, starts = _Draft(self.router.deployment), dict(self.offsets)
             yield from self._fill(draft, pending, now_us)
@@ -83,7 +86,12 @@ class Framer:
         for _, source, offset, time, key, value in messages:
             offsets[source] = offset + 1
             try:
-                if value and not source % _RANKS and (quote := plain_quote(single_object(value))):
+                if (
+                    value
+                    and not source % _RANKS
+                    and len(value) < _PLAIN_BYTES
+                    and (quote := plain_quote(single_object(value)))
+                ):
                     own_time, symbol, bid_e9, ask_e9 = quote
                     time = stamp(time)
                     add_quote(time, time if own_time is None else own_time, symbol, bid_e9, ask_e9)
@@ -100,7 +108,10 @@ class Framer:
                 # Whatever a sender's bytes set off, it would happen again after a restart.
                 cause = str(error) if isinstance(error, BadInput) else f"it cannot be read: {error!r}"
                 topic, partition = place_of(source)
-                yield DeadLetter(self._prefixed(topic), partition, offset, time, cause, key, value)
+                if isinstance(value, Unreadable):
+                    yield DeadLetter(self._prefixed(topic), partition, value.offsets[0], now_us, value.cause, None, b"")
+                else:
+                    yield DeadLetter(self._prefixed(topic), partition, offset, time, cause, key, value)
             room -= len(value or b"")
             if room <= 0:
                 return

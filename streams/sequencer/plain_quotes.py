@@ -6,7 +6,7 @@ Whatever does not match exactly, or is outside the limits, is left to the codec,
 import re
 from functools import lru_cache
 
-from schemas.codec import format_of
+from schemas.codec import formats_of
 from schemas.fast_writer import long_bytes
 from schemas.inputs import Quote
 from schemas.journal import Batch
@@ -17,7 +17,7 @@ from schemas.times import MAX_TIME_US
 PlainQuote = tuple[int | None, str, int, int]
 
 _CACHED = 1 << 16
-_HEADER = format_of(Quote).header
+_HEADER = formats_of(Quote)[0].header
 _MAX_SYMBOL_BYTES = 32
 _SYMBOL = b"|".join(re.escape(bytes([size << 1])) + b"[ -~]{%d}" % size for size in range(1, _MAX_SYMBOL_BYTES + 1))
 _LONG = rb"[\x80-\xff]{0,9}[\x00-\x7f]"

@@ -9,28 +9,24 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-from infra.local.clickhouse import local_clickhouse
-from infra.local.kafka import local_kafka
-from streams.kafka.cluster import Cluster
+from tests.chaos.faults import FAULTS
 from tests.chaos.run import plan, run
-from tests.chaos.stage import Stage
+from tests.chaos.stage import SESSION_SECONDS, own_stage
 
 
 def main():
     parser = argparse.ArgumentParser("python -m tests.chaos", description=__doc__)
     parser.add_argument("--seed", type=int, default=1, help="fixes the traffic and the order of the faults")
-    parser.add_argument("--faults", type=int, default=12, help="twelve hold one of each kind")
+    parser.add_argument("--faults", type=int, default=len(FAULTS), help="by default, one of each kind")
     parser.add_argument("--brokers", type=int, default=1, choices=(1, 3), help="three have replication 3")
-    parser.add_argument("--outage", type=float, default=60, help="seconds that ClickHouse stays away")
+    parser.add_argument("--outage", type=float, default=20, help="seconds that ClickHouse stays away")
+    parser.add_argument("--session-timeout", type=float, default=SESSION_SECONDS, help="of every service")
     args = parser.parse_args()
     folder, began = Path(tempfile.mkdtemp(prefix="dealstream-chaos-")), time.monotonic()
     print(f"the services' logs are in {folder}, and stay there if the run fails", flush=True)
-    with local_kafka(brokers=args.brokers) as kafka, local_clickhouse() as clickhouse:
-        cluster = Cluster(kafka.bootstrap, "chaos")
-        with Stage(cluster, clickhouse.url(), folder, args.seed, kafka, clickhouse) as stage:
-            stage.begin()
-            faults = plan(args.seed, args.faults, args.outage)
-            problems, pauses = run(stage, faults, args.seed, partial(print, flush=True))
+    with own_stage(folder, args.seed, args.brokers, args.session_timeout) as stage:
+        faults = plan(args.seed, args.faults, args.outage)
+        problems, pauses = run(stage, faults, args.seed, partial(print, flush=True))
         _summarise(stage, pauses, time.monotonic() - began)
         print("\n".join(problems) or "no problem found", flush=True)
     if not problems:

@@ -4,6 +4,7 @@ import subprocess
 from collections import Counter
 
 from infra.store.store import open_store
+from schemas.inputs import Instruction, Quote
 from schemas.log import InstructionRecord
 from streams.control.dead_letters import read_dead_letters
 from tests.support.services import COMMAND
@@ -15,7 +16,11 @@ def problems(stage):
     records = [record for log in logs for record in log]
     found = [f"the sender gave up on an input: {error}" for error in traffic.failures[:1]]
     found += _outcomes(traffic, records)
-    found += _not_once("junk in the dead letters", traffic.garbage, [x.value for x in read_dead_letters(stage.cluster)])
+    letters = list(read_dead_letters(stage.cluster))
+    found += _not_once("junk in the dead letters", traffic.garbage, [each.value for each in letters if each.value])
+    batches = [(each.topic, each.offset) for each in letters if not each.value]
+    found += _not_once("unreadable batches in the dead letters", traffic.unreadable, batches)
+    found += [f"{log.name}: a standby differed from its owner" for log in stage.logs_that_say("differs from its owner")]
     for shard, log in enumerate(logs):
         if wrong := [(due, record.seq) for due, record in enumerate(log, 1) if record.seq != due]:
             found.append(f"the consumer saw seq {wrong[0][1]} of shard {shard} where {wrong[0][0]} was due")
@@ -43,8 +48,10 @@ def _outcomes(traffic, records):
 def _stored(store, traffic, records, shards):
     found = []
     for shard in range(shards):
-        rows = store.fetch(f"SELECT own_time_us FROM journal_rows FINAL WHERE shard = {shard} AND type = 'quote'")
-        found += _not_once(f"quotes in the journal of shard {shard}", traffic.quotes, [time for (time,) in rows])
+        inputs = [entry.input for taken in store.read_journal(shard) for entry in taken.batch]
+        own_times = [each.time for each in inputs if isinstance(each, Quote)]
+        found += _not_once(f"quotes in the journal of shard {shard}", traffic.quotes, own_times)
+        found += _overtaken(traffic, inputs)
     if (quotes := store.query("SELECT count() FROM quotes").rows[0][0]) != len(traffic.quotes):
         found.append(f"the view quotes has {quotes} rows for {len(traffic.quotes)} quotes")
     logged = {(record.shard, record.seq, record.hash.hex()) for record in records}
@@ -52,6 +59,17 @@ def _stored(store, traffic, records, shards):
     deals = {(record.shard, record.seq) for record in records if record.TYPE == "deal"}
     found += _not_once("rows of the view deals", deals, store.query("SELECT shard, seq FROM deals").rows)
     return found
+
+
+def _overtaken(traffic, inputs):
+    """An instruction must meet every quote that was acknowledged before it was sent."""
+    counts, met, early = {time: count for count, time in enumerate(traffic.acknowledged_quotes, 1)}, 0, []
+    for each in inputs:
+        if isinstance(each, Quote):
+            met = counts.get(each.time, met)
+        elif isinstance(each, Instruction) and met < traffic.quotes_before[each.id]:
+            early.append(each.id)
+    return [f"{len(early)} instructions overtook a quote, such as {early[0]}"] if early else []
 
 
 def _not_once(what, expected, seen):

@@ -6,9 +6,10 @@ import time
 
 from confluent_kafka import OFFSET_END, ConsumerGroupTopicPartitions, TopicPartition
 
-from schemas.codec import decode
 from streams.kafka.history import TopicHistory
 from streams.kafka.topics import INPUT_TOPICS
+from streams.kafka.wire import Wire
+from tests.chaos.input_faults import INPUT_FAULTS
 from tests.chaos.stage import SHARDS
 
 
@@ -91,12 +92,16 @@ def rewind_sequencer(stage, random):
 
 
 def restart_kafka(stage, random):
-    """SIGKILL for the leader of a shard's journal. Of several brokers, the others must carry on without it."""
+    """SIGKILL for the leader of a shard's journal. Of several brokers, the others must carry on without it.
+
+    One service starts while it is down.
+    """
     stage.await_ready()
     journal = stage.cluster.topic("journal")
     partitions = stage.cluster.admin().client.list_topics(journal, timeout=30).topics[journal].partitions
     stage.kafka.kill(partitions[random.randrange(SHARDS)].leader)
     began = time.monotonic()
+    _replace(stage, random.choice(stage.services[random.choice(list(stage.services))]))
     if len(stage.kafka.nodes) == 1:
         stage.kafka.start()
     stage.await_dealing()
@@ -127,6 +132,7 @@ FAULTS = (
     rewind_sequencer,
     restart_kafka,
     take_clickhouse_away,
+    *INPUT_FAULTS,
 )
 
 
@@ -146,13 +152,14 @@ def _freeze_until_replaced(stage, process):
 def _at_next_checkpoint(stage, action):
     """Acts when the first part of a checkpoint is written, before it is committed, and returns that part."""
     consumer = stage.cluster.consumer(**{"isolation.level": "read_uncommitted", "log_level": 0})
+    wire = Wire(stage.cluster)
     try:
         topic = stage.cluster.topic("checkpoints")
         consumer.assign([TopicPartition(topic, shard, OFFSET_END) for shard in range(SHARDS)])
 
         def first_part():
             while (message := consumer.poll(1)) is not None:
-                if not message.error() and (part := decode(message.value())).page == 0:
+                if not message.error() and (part := wire.decode(message.value())).page == 0:
                     return part
             return None
 

@@ -15,7 +15,7 @@ from tests.chaos.faults import FAULTS, take_clickhouse_away
 
 
 def plan(seed, count, outage_seconds=60):
-    """Shuffled decks, so that any twelve faults from the start hold every kind."""
+    """Shuffled decks, so that every kind comes as often as any other."""
     chance = random.Random(seed)
     outage = update_wrapper(partial(take_clickhouse_away, seconds=outage_seconds), take_clickhouse_away)
     deck = [outage if fault is take_clickhouse_away else fault for fault in FAULTS]
@@ -27,7 +27,7 @@ def run(stage, faults, seed, say=print):
     """The problems found, and for each kind of fault the seconds until every shard dealt again."""
     chance, pauses = random.Random(seed), defaultdict(list)
     for number, fault in enumerate(faults, 1):
-        time.sleep(chance.random())
+        time.sleep(chance.random() / 2)
         pause = (fault(stage, chance) or 0) + stage.await_dealing()
         pauses[fault.__name__].append(pause)
         say(f"{number:3} {fault.__name__}: dealing after {pause:.1f} s")

@@ -1,24 +1,53 @@
 """The running system that faults are done to. Like an orchestrator, it starts again a service that has crashed."""
 
 import itertools
+import os
 import threading
 import time
 from collections import Counter
+from contextlib import contextmanager
+from unittest.mock import patch
 
+from infra.local.clickhouse import local_clickhouse
+from infra.local.kafka import local_kafka
+from infra.local.registry import local_registry
+from schemas.journal import Taken
 from streams.control.supervisor import CRASHED
+from streams.kafka.cluster import Cluster
+from streams.kafka.history import TopicHistory
+from streams.kafka.topics import INPUT_TOPICS
 from tests.chaos.traffic import Traffic, Watcher
-from tests.support.kafka import eventually, flags
+from tests.support.kafka import change_topic, eventually, flags
 from tests.support.services import COMMAND, Process
 from tests.support.stored_runs import BROKER
 
 SHARDS = 3
+SESSION_SECONDS = 2
+
+
+@contextmanager
+def own_stage(folder, seed, brokers=1, session_seconds=SESSION_SECONDS):
+    """With servers of its own, and every service on the registry."""
+    quick = {"broker.session.timeout.ms": 3000}
+    with (
+        local_kafka(brokers=brokers, settings=quick) as kafka,
+        local_clickhouse() as clickhouse,
+        local_registry() as registry,
+        patch.dict(os.environ, DEALSTREAM_SCHEMA_REGISTRY=registry.url),
+    ):
+        cluster = Cluster(kafka.bootstrap, "chaos")
+        cluster.session_seconds = session_seconds
+        with Stage(cluster, clickhouse.url(), folder, seed, (kafka, clickhouse, registry)) as stage:
+            stage.begin()
+            yield stage
 
 
 class Stage:
-    """`kafka` and `clickhouse` are the servers, for the faults that stop them. `command` starts a service."""
+    """`servers` are Kafka, ClickHouse and the registry, for the faults that stop them. `command` starts a service."""
 
-    def __init__(self, cluster, url, folder, seed, kafka=None, clickhouse=None, command=COMMAND, checkpoint_seconds=6):
-        self.cluster, self.url, self.kafka, self.clickhouse = cluster, url, kafka, clickhouse
+    def __init__(self, cluster, url, folder, seed, servers=(None, None, None), command=COMMAND, checkpoint_seconds=3):
+        self.cluster, self.url = cluster, url
+        self.kafka, self.clickhouse, self.registry = servers
         self.services = {"sequencer": [], "dealer": [], "sink": []}
         self.notes = Counter()
         self.outage: threading.Timer | None = None
@@ -26,6 +55,8 @@ class Stage:
         self._checkpoint_seconds = checkpoint_seconds
         (folder / "broker.toml").write_text(BROKER)
         cluster.create_topics(SHARDS)
+        for name in INPUT_TOPICS:
+            change_topic(cluster, name, "compression.type", "producer")  # so that the broker lets any batch in
         self.traffic, self.watcher = Traffic(cluster, SHARDS, seed), Watcher(cluster, SHARDS)
 
     def __enter__(self):
@@ -49,7 +80,7 @@ class Stage:
     def start(self, role):
         words = ["service", role, *flags(self.cluster)]
         words += ["--clickhouse", self.url, "--shards", SHARDS, "--checkpoint-seconds", self._checkpoint_seconds]
-        words += ["--config", self._folder / "broker.toml"]
+        words += ["--config", self._folder / "broker.toml", "--session-timeout", self.cluster.session_seconds]
         log = self._folder / f"{next(self._numbers):03}-{role}.log"
         self.services[role].append(Process(words, log, self._command))
 
@@ -80,6 +111,15 @@ class Stage:
         self.wait_for(lambda: self.watcher.ids.issuperset(probes), "every shard to deal")
         return time.monotonic() - began
 
+    def last_quote_time(self):
+        """Of the newest quote that shard 0 has dealt, if that is among its last few stretches."""
+        with TopicHistory(self.cluster) as history:
+            stretches = itertools.islice(history.backwards(Taken, "taken", 0), 4)
+            return max((time for taken in stretches for time in taken.batch.own_times), default=0)
+
+    def logs_that_say(self, text):
+        return [log for log in sorted(self._folder.glob("*.log")) if text in log.read_text(errors="replace")]
+
     def await_ready(self):
         def ready(process):
             said = [line["message"] for line in process.lines() if line["message"] in ("ready", "not ready")]
@@ -102,11 +142,7 @@ class Stage:
     def _tend(self):
         for role, processes in self.services.items():
             for process in [each for each in processes if each.status is not None]:
-                started_in_outage = process.status == 2 and "Kafka at" in process.text().splitlines()[-1]
-                assert process.status == CRASHED or started_in_outage, (
-                    f"a {role} stopped for good: {process.text()[-1000:]}"
-                )
-                why = "found no Kafka at its start" if started_in_outage else "crashed"
-                self.notes[f"a {role} {why}, and was started again"] += 1
+                assert process.status == CRASHED, f"a {role} stopped for good: {process.text()[-1000:]}"
+                self.notes[f"a {role} crashed, and was started again"] += 1
                 processes.remove(process)
                 self.start(role)

@@ -1,11 +1,8 @@
 import sys
 
-from infra.local.clickhouse import local_clickhouse
-from infra.local.kafka import local_kafka
-from streams.kafka.cluster import Cluster
-from tests.chaos.faults import rewind_sequencer
+from tests.chaos.faults import FAULTS, rewind_sequencer
 from tests.chaos.run import plan, run
-from tests.chaos.stage import Stage
+from tests.chaos.stage import Stage, own_stage
 
 # The same program, but its shards take the whole of a frame that they have had before.
 WITHOUT_DEDUPLICATION = """
@@ -19,11 +16,8 @@ sys.exit(main())
 
 
 def test_one_fault_of_each_kind_loses_and_repeats_nothing(tmp_path):
-    with local_kafka() as kafka, local_clickhouse() as clickhouse:
-        cluster = Cluster(kafka.bootstrap, "chaos")
-        with Stage(cluster, clickhouse.url(), tmp_path, 1, kafka, clickhouse, checkpoint_seconds=3) as stage:
-            stage.begin()
-            problems, _ = run(stage, plan(seed=1, count=12, outage_seconds=8), seed=1)
+    with own_stage(tmp_path, seed=1) as stage:
+        problems, _ = run(stage, plan(seed=1, count=len(FAULTS), outage_seconds=5), seed=1)
     assert problems == []
     assert len(stage.traffic.quotes) > 1000
 

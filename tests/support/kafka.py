@@ -1,4 +1,4 @@
-"""Fixtures for a real Kafka: a local one, or the broker at DEALSTREAM_TEST_KAFKA."""
+"""Fixtures for a real Kafka: a local one, or the broker at DEALSTREAM_TEST_KAFKA. And for a real Schema Registry."""
 
 import os
 import time
@@ -11,8 +11,9 @@ from confluent_kafka import OFFSET_BEGINNING, KafkaError, TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
 from infra.local.kafka import local_kafka
+from infra.local.registry import local_registry
 from streams.kafka.cluster import Cluster
-from streams.kafka.topics import TOPICS
+from tests.support.schema_registry import emptied_behind_gateway
 
 
 @pytest.fixture(scope="session")
@@ -30,9 +31,20 @@ def cluster(kafka):
     """A fresh prefix, with no topics yet."""
     fresh = Cluster(kafka.bootstrap, f"test-{uuid.uuid4().hex[:12]}")
     yield fresh
-    admin = fresh.admin()
-    for answer in admin.client.delete_topics([fresh.topic(name) for name in TOPICS]).values():
-        answer.exception()
+    fresh.admin().delete_topics()
+
+
+@pytest.fixture(scope="session")
+def real_registry():
+    with local_registry() as registry:
+        yield registry
+
+
+@pytest.fixture
+def registry(real_registry, monkeypatch):
+    with emptied_behind_gateway(real_registry) as gateway:
+        monkeypatch.setenv("DEALSTREAM_SCHEMA_REGISTRY", gateway.url)
+        yield gateway
 
 
 def flags(cluster):
@@ -56,6 +68,29 @@ def change_topic(cluster, name, key, value):
     resource = ConfigResource("topic", cluster.topic(name), incremental_configs=[entry])
     client.incremental_alter_configs([resource])[resource].result()
     eventually(lambda: client.describe_configs([resource])[resource].result()[key].value == value)
+
+
+def send_unreadable_batch(cluster, name, around=0):
+    """A few kilobytes that unpack to 110 MiB, amid `around` other messages. Its first offset, or the broker's error."""
+    limits = {"message.max.bytes": 10**9, "batch.size": 10**9, "linger.ms": 60_000, "log_level": 0}
+    producer, reports = cluster.producer(**limits | {"compression.type": "zstd", "enable.idempotence": False}), []
+    producer.list_topics(cluster.topic(name), 60)
+    for value in [b"before"] * (around // 2) + [bytes(110 << 20)] + [b"after"] * (around - around // 2):
+        producer.produce(cluster.topic(name), value, partition=0, on_delivery=lambda *each: reports.append(each))
+    assert producer.flush(120) == 0
+    error, message = reports[0]
+    return error or message.offset()
+
+
+def open_transaction(cluster, name, value):
+    """A producer whose one message is acknowledged, and neither committed nor aborted."""
+    producer = cluster.producer(**{"transactional.id": cluster.topic(f"sender-{name}"), "log_level": 0})
+    producer.init_transactions(60)
+    producer.list_topics(cluster.topic(name), 60)
+    producer.begin_transaction()
+    producer.produce(cluster.topic(name), value, partition=0)
+    assert producer.flush(60) == 0
+    return producer
 
 
 def eventually(condition, seconds=90):

@@ -1,54 +1,46 @@
-"""A mock of a Schema Registry's REST API on loopback: the three calls that clients of this pipeline make."""
+"""A gateway in front of the real Schema Registry, which can demand a login or TLS, refuse, and count."""
 
 import base64
 import json
 import threading
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import unquote, urlsplit
+from urllib.parse import urlsplit
+
+from infra.local.registry import local_registry
 
 
-class MockRegistry(ThreadingHTTPServer):
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), _Api)
+class Gateway(ThreadingHTTPServer):
+    def __init__(self, registry):
+        super().__init__(("127.0.0.1", 0), _Forwarder)
+        self.target = urlsplit(registry.url)
         self.url = f"http://127.0.0.1:{self.server_port}"
-        self.schemas = []  # an id is an index plus one
-        self.subjects = {}
+        self.requests = []  # the path of each
         self.login = None  # "user:password", to demand one
         self.read_only = False
         self.outage = None  # (status, body) to give for everything
+        self.routes = {}  # a path, and the one to ask in its place or the (status, body) to give
 
-    def add(self, subject, text):
-        if text not in self.schemas:
-            self.schemas.append(text)
-        self.subjects.setdefault(subject, set()).add(text)
-        return self.schemas.index(text) + 1
-
-    def answer(self, path, text):
-        match path:
-            case ["schemas", "ids", number] if 0 < int(number) <= len(self.schemas):
-                return 200, {"schema": self.schemas[int(number) - 1]}
-            case ["subjects", _, "versions"] if self.read_only:
-                return 403, {"error_code": 40301, "message": "User is denied operation Write"}
-            case ["subjects", subject, "versions"]:
-                return 200, {"id": self.add(subject, text)}
-            case ["subjects", subject] if subject not in self.subjects:
-                return 404, {"error_code": 40401, "message": "Subject not found"}
-            case ["subjects", subject] if text in self.subjects[subject]:
-                return 200, {"subject": subject, "id": self.add(subject, text), "version": 1, "schema": text}
-        return 404, {"error_code": 40403, "message": "Schema not found"}
+    def answer(self, method, path, body, login):
+        self.requests.append(path)
+        if self.login not in (None, login):
+            return 401, {"error_code": 401, "message": "Unauthorized"}
+        if self.read_only and method == "POST" and path.endswith("/versions"):
+            return 403, {"error_code": 40301, "message": "User is denied operation Write"}
+        if not isinstance(route := self.outage or self.routes.get(path, path), str):
+            return route
+        with closing(HTTPConnection(self.target.netloc, timeout=60)) as connection:
+            connection.request(method, self.target.path + route, body, {"Content-Type": "application/json"})
+            answer = connection.getresponse()
+            return answer.status, answer.read()
 
 
-class _Api(BaseHTTPRequestHandler):
+class _Forwarder(BaseHTTPRequestHandler):
     def do_GET(self):
-        registry = self.server
-        request = json.loads(self.rfile.read(int(self.headers.get("Content-Length", 0))) or "{}")
+        request = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         login = base64.b64decode(self.headers.get("Authorization", "").removeprefix("Basic ")).decode()
-        if registry.login not in (None, login):
-            status, body = 401, {"error_code": 401, "message": "Unauthorized"}
-        else:
-            path = [unquote(part) for part in urlsplit(self.path).path.split("/")[1:]]
-            status, body = registry.outage or registry.answer(path, request.get("schema"))
+        status, body = self.server.answer(self.command, urlsplit(self.path).path, request or None, login)
         self.send_response(status)
         self.end_headers()
         self.wfile.write(body if isinstance(body, bytes) else json.dumps(body).encode())
@@ -60,13 +52,20 @@ class _Api(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def mock_registry(tls_context=None):
-    with MockRegistry() as registry:
+def emptied_behind_gateway(registry, tls_context=None):
+    registry.forget_all()
+    with Gateway(registry) as gateway:
         if tls_context:
-            registry.socket = tls_context.wrap_socket(registry.socket, server_side=True)
-            registry.url = registry.url.replace("http:", "https:")
-        threading.Thread(target=registry.serve_forever, args=(0.01,), daemon=True).start()
+            gateway.socket = tls_context.wrap_socket(gateway.socket, server_side=True)
+            gateway.url = gateway.url.replace("http:", "https:")
+        threading.Thread(target=gateway.serve_forever, args=(0.01,), daemon=True).start()
         try:
-            yield registry
+            yield gateway
         finally:
-            registry.shutdown()
+            gateway.shutdown()
+
+
+@contextmanager
+def mock_registry():
+    with local_registry() as registry, emptied_behind_gateway(registry) as gateway:
+        yield gateway

@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from infra.local.kafka import local_kafka, replication
 from infra.local.java import find_java
+from infra.local.kafka import local_kafka, replication
 from infra.local.kafka_jars import kafka_jars
 from schemas.errors import BadInput
 from streams.kafka.cluster import Cluster

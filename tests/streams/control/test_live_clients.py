@@ -88,7 +88,7 @@ def test_status_names_each_stage_that_is_behind(cluster, capsys, monkeypatch):
         producer.produce(cluster.topic(name), b"", partition=0)
     assert producer.flush(60) == 0
     assert status_of(cluster, capsys, "--max-lag", "600", "--expect-sink")["problems"] == [
-        "shard 1 has dealt nothing",
+        "shard 1 has dealt nothing (no dealer is running)",
         "there is no sink",
     ]
 
@@ -97,11 +97,11 @@ def test_status_names_each_stage_that_is_behind(cluster, capsys, monkeypatch):
         member.commit(offsets=[TopicPartition(cluster.topic(name), 0, offset)], asynchronous=False)
         member.close()
     an_hour_on = time.time() + 3600
-    monkeypatch.setattr("streams.control.status.time", SimpleNamespace(time=lambda: an_hour_on))
+    monkeypatch.setattr("streams.control.causes.time", SimpleNamespace(time=lambda: an_hour_on))
     status = status_of(cluster, capsys, "--max-quote-age", "60")
     behind = [status["inputs"], status["shards"][0], status["sink"]]
     assert [(lag["offsets"], lag["seconds"] // 3600) for lag in behind] == [(1, 1)] * 3
-    assert [problem.split(" is ")[0] for problem in status["problems"]] == [
+    assert [problem.split(" (")[0].split(" is ")[0] for problem in status["problems"]] == [
         "sequencer",
         "shard 0",
         "shard 1 has dealt nothing",

@@ -3,9 +3,7 @@ from decimal import Decimal
 from io import BytesIO
 
 import pytest
-from confluent_kafka.schema_registry import SchemaRegistryClient, record_subject_name_strategy
-from confluent_kafka.schema_registry.avro import AvroDeserializer, AvroSerializer
-from confluent_kafka.serialization import MessageField, SerializationContext
+from confluent_kafka.schema_registry.avro import AvroDeserializer
 from fastavro import schemaless_writer
 
 from schemas import codec
@@ -13,44 +11,21 @@ from schemas.chains import LOG_START, log_hash, seal
 from schemas.errors import BadInput
 from schemas.inputs import Deposit, Open, Quote
 from schemas.log import DuplicateRecord
-from schemas.numbers import ONE
-from streams.kafka.cluster import Cluster
-from streams.kafka.wire import RegistryUnavailable, Wire
-from tests.support.schema_registry import mock_registry
+from streams.kafka.wire import RegistryUnavailable
+from tests.support.registry_senders import (
+    BY_RECORD_NAME,
+    CONTEXT,
+    ORDER,
+    ORDER_FIELDS,
+    client_of,
+    framed,
+    new_wire,
+    serialized,
+    variant,
+)
+from tests.support.schema_registry import emptied_behind_gateway
 
-ORDER = Open(account=7, id="a", symbol="EURUSD", side="sell", volume=ONE // 10)
-ORDER_FIELDS = {"account": 7, "id": "a", "symbol": "EURUSD", "side": "sell", "volume": Decimal("0.1")}
-CONTEXT = SerializationContext("p.instructions", MessageField.VALUE)
-BY_RECORD_NAME = {"subject.name.strategy": record_subject_name_strategy}
 CENTS = {"type": "bytes", "logicalType": "decimal", "precision": 18, "scale": 2}
-
-
-@pytest.fixture
-def registry(monkeypatch):
-    with mock_registry() as mock:
-        monkeypatch.setenv("DEALSTREAM_SCHEMA_REGISTRY", mock.url)
-        yield mock
-
-
-def new_wire():
-    return Wire(Cluster("127.0.0.1", "p"))
-
-
-def variant(kind, /, **changes):
-    """The kind's schema with fields added, retyped or, for None, removed."""
-    schema = json.loads(codec.format_of(kind).text)
-    fields = {field["name"]: field for field in schema["fields"]}
-    fields |= {name: changed and {"name": name, "type": changed} for name, changed in changes.items()}
-    return schema | {"fields": [field for field in fields.values() if field]}
-
-
-def serialized(registry, schema, fields):
-    client = SchemaRegistryClient({"url": registry.url})
-    return AvroSerializer(client, json.dumps(schema), conf=BY_RECORD_NAME)(fields, CONTEXT)
-
-
-def framed(registry, schema_text, body):
-    return b"\0" + registry.add("any", schema_text).to_bytes(4) + body
 
 
 def test_reads_what_confluents_serializer_writes_and_the_single_object_form(registry):
@@ -59,11 +34,13 @@ def test_reads_what_confluents_serializer_writes_and_the_single_object_form(regi
     assert wire.decode_input("instructions", codec.encode(ORDER)) == ORDER
 
 
-def test_confluents_deserializer_reads_what_is_written_under_the_records_name(registry):
+def test_confluents_deserializer_reads_what_is_written(registry):
     message = new_wire().encode("instructions", ORDER)
-    fields = AvroDeserializer(SchemaRegistryClient({"url": registry.url}), conf=BY_RECORD_NAME)(message, CONTEXT)
+    fields = AvroDeserializer(client_of(registry), conf=BY_RECORD_NAME)(message, CONTEXT)
     assert fields.items() >= ORDER_FIELDS.items()
-    assert list(registry.subjects) == ["dealstream.v1.Open"]
+    new_wire().encode("log", DuplicateRecord(seq=1, account=7, id="a", hash=bytes(32)))
+    own = f"dealstream.v1.Open-{codec.encode(ORDER)[2:10].hex()}"
+    assert sorted(client_of(registry).get_subjects()) == ["dealstream.v1.DuplicateRecord", own]
 
 
 def test_the_hash_chain_is_the_same_in_both_framings(registry):
@@ -148,12 +125,15 @@ def test_cents_are_not_taken_for_billionths_although_the_fingerprint_is_the_same
     ],
 )
 def test_a_schema_that_is_no_input_is_refused_before_its_body_is_read(registry, schema):
+    """The gateway gives them, since the registry itself takes no schema that is malformed."""
+    registry.routes["/schemas/ids/1"] = 200, {"schema": json.dumps(schema)}
     with pytest.raises(BadInput, match="schema 1 of the Schema Registry"):
-        new_wire().decode(framed(registry, json.dumps(schema), b"\0\2a\2\2\0" + b"\xfe" * 8 + b"\1"))
+        new_wire().decode(b"\0\0\0\0\1\0\2a\2\2\0" + b"\xfe" * 8 + b"\1")
 
 
 @pytest.mark.parametrize(
-    ("message", "cause"), [(b"\0\0\0\0\x09a", "no id 9"), (b"\0\xff\xff\xff\xff", "no id -1"), (b"\0\0", "ends inside")]
+    ("message", "cause"),
+    [(b"\0\1\0\0\0a", "no id 16777216"), (b"\0\xff\xff\xff\xff", "no id -1"), (b"\0\0", "ends inside")],
 )
 def test_an_id_that_the_registry_does_not_have_is_bad_input(registry, message, cause):
     with pytest.raises(BadInput, match=cause):
@@ -173,8 +153,8 @@ def test_an_outage_never_condemns_a_message(registry, outage):
     assert wire.decode_input("instructions", message) == ORDER
 
 
-def test_a_registry_that_is_down_is_an_outage(monkeypatch):
-    with mock_registry() as gone:
+def test_a_registry_that_is_down_is_an_outage(real_registry, monkeypatch):
+    with emptied_behind_gateway(real_registry) as gone:
         monkeypatch.setenv("DEALSTREAM_SCHEMA_REGISTRY", gone.url)
     with pytest.raises(RegistryUnavailable, match=gone.url):
         new_wire().decode(b"\0\0\0\0\1")

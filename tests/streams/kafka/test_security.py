@@ -22,7 +22,8 @@ from streams.kafka.cluster import Cluster, connect
 from streams.kafka.wire import RegistryUnavailable, Wire
 from tests.support.compose import EXAMPLES, own_commands
 from tests.support.kafka import eventually, messages_in
-from tests.support.schema_registry import mock_registry
+from tests.support.registry_senders import client_of
+from tests.support.schema_registry import emptied_behind_gateway
 from tests.support.secure_kafka import (
     KEY_PASSWORD,
     documented_roles,
@@ -140,16 +141,16 @@ def test_a_password_file_loses_only_its_line_end(use, tmp_path):
     assert Cluster("127.0.0.1", "p").client_config()["sasl.password"] == " two words "
 
 
-def test_the_schema_registry_is_reached_over_mutual_tls(use, certificates, monkeypatch):
+def test_the_schema_registry_is_reached_over_mutual_tls(real_registry, use, certificates, monkeypatch):
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=certificates / "ca.crt")
     context.load_cert_chain(certificates / "server.crt", certificates / "server.key")
     context.verify_mode = ssl.CERT_REQUIRED
-    with mock_registry(context) as registry:
+    with emptied_behind_gateway(real_registry, context) as registry:
         monkeypatch.setenv("DEALSTREAM_SCHEMA_REGISTRY", registry.url)
         with pytest.raises(RegistryUnavailable, match="certificate verify failed"):
             Wire(Cluster("127.0.0.1", "p")).encode("operations", Clock())
         use(CERTIFICATE, "DEALSTREAM_SCHEMA_REGISTRY_")
-        assert Wire(Cluster("127.0.0.1", "p")).encode("operations", Clock()).startswith(b"\0\0\0\0\1")
+        assert Wire(Cluster("127.0.0.1", "p")).encode("operations", Clock()).startswith(b"\0")
 
 
 def start_composed(stack, command, replacements, log):
@@ -164,7 +165,7 @@ def start_composed(stack, command, replacements, log):
 
 
 def test_the_composed_services_deal_over_tls_and_a_registry_with_only_the_documented_rights(
-    broker, use, monkeypatch, clickhouse_url, tmp_path, capsys
+    broker, real_registry, use, monkeypatch, clickhouse_url, tmp_path, capsys
 ):
     def run_as(role, *words, lines=()):
         use({"USERNAME": role, "PASSWORD": password_of(role)})
@@ -188,7 +189,7 @@ def test_the_composed_services_deal_over_tls_and_a_registry_with_only_the_docume
     order = {"type": "open", "account": 7, "id": "a", "symbol": "EURUSD", "side": "buy", "volume": "0.01"}
     log = tmp_path / "services.log"
     with ExitStack() as stack:
-        registry = stack.enter_context(mock_registry())
+        registry = stack.enter_context(emptied_behind_gateway(real_registry))
         monkeypatch.setenv("DEALSTREAM_SCHEMA_REGISTRY", registry.url)
         output = stack.enter_context(log.open("ab"))
         services = [start_composed(stack, command, replacements, output) for command in own_commands().values()]
@@ -223,4 +224,4 @@ def test_the_composed_services_deal_over_tls_and_a_registry_with_only_the_docume
     assert main(["verify", "--clickhouse", clickhouse_url]) == 0
     assert "hunter2" not in log.read_text()
     assert "authoriz" not in log.read_text().lower()
-    assert {"dealstream.v1.DealRecord", "dealstream.v1.Frame"} < registry.subjects.keys()
+    assert {"dealstream.v1.DealRecord", "dealstream.v1.Frame"} < set(client_of(real_registry).get_subjects())

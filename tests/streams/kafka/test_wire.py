@@ -23,7 +23,7 @@ from schemas.numbers import MAX_FEED_PRICE, ONE
 from streams.kafka.cluster import Cluster
 from streams.kafka.topics import MAX_MESSAGE_BYTES
 from streams.kafka.wire import Wire
-from tests.support.schema_registry import mock_registry
+from tests.support.registry_senders import framed
 
 FUZZ_CASES = int(os.environ.get("DEALSTREAM_TEST_FUZZ_CASES", 20_000))
 QUOTE = Quote(time=10**15, symbol="EURUSD", bid_e9=ONE, ask_e9=ONE + 1, bids=[Level(ONE, ONE)], asks=[Level(ONE, 2)])
@@ -77,18 +77,16 @@ def test_damaged_inputs_are_taken_whole_or_refused(wire):
     fuzz(wire, [(sample.TOPIC, codec.encode(sample)) for sample in SAMPLES], keep=8)
 
 
-def test_damaged_inputs_in_a_producers_own_schemas_are_taken_whole_or_refused(monkeypatch):
-    with mock_registry() as registry:
-        monkeypatch.setenv("DEALSTREAM_SCHEMA_REGISTRY", registry.url)
-        messages = []
-        for sample in SAMPLES:
-            known, body = codec.format_of(type(sample)), BytesIO()
-            schema = known.schema | {"fields": [*known.schema["fields"], {"name": "x", "type": ["null", "double"]}]}
-            schemaless_writer(body, schema, schemaless_reader(BytesIO(known.body(sample)), known.schema))
-            messages.append((sample.TOPIC, b"\0" + registry.add("s", json.dumps(schema)).to_bytes(4) + body.getvalue()))
-        wire = Wire(Cluster("127.0.0.1", "p"))
-        assert [wire.decode_input(*message) for message in messages] == SAMPLES
-        fuzz(wire, messages, keep=5)
+def test_damaged_inputs_in_a_producers_own_schemas_are_taken_whole_or_refused(registry):
+    messages = []
+    for sample in SAMPLES:
+        known, body = codec.format_of(type(sample)), BytesIO()
+        schema = known.schema | {"fields": [*known.schema["fields"], {"name": "x", "type": ["null", "double"]}]}
+        schemaless_writer(body, schema, schemaless_reader(BytesIO(known.body(sample)), known.schema))
+        messages.append((sample.TOPIC, framed(registry, json.dumps(schema), body.getvalue())))
+    wire = Wire(Cluster("127.0.0.1", "p"))
+    assert [wire.decode_input(*message) for message in messages] == SAMPLES
+    fuzz(wire, messages, keep=5)
 
 
 def test_any_body_under_any_header_is_read_or_refused(wire):
