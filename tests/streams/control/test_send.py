@@ -14,7 +14,6 @@ from streams.kafka.cluster import connect
 from streams.kafka.topics import INPUT_TOPICS
 from streams.kafka.wire import Wire
 from tests.support.kafka import change_topic, flags, messages_in
-from tests.support.schema_registry import mock_registry
 
 ROUND = [
     {"type": "open_account", "account": 7, "group": "retail"},
@@ -101,12 +100,10 @@ def test_pacing(monkeypatch, pace, moments):
     assert [sum(slept) for _ in send.paced(entries, **pace)] == moments
 
 
-def test_a_registry_outage_is_an_error_and_not_a_traceback(cluster, sending, capsys, monkeypatch):
+def test_a_registry_outage_is_an_error_and_not_a_traceback(cluster, sending, capsys, registry):
     cluster.create_topics(1)
-    with mock_registry() as registry:
-        registry.outage = 503, b""
-        monkeypatch.setenv("DEALSTREAM_SCHEMA_REGISTRY", registry.url)
-        assert sending(ROUND) == 2
-        with pytest.raises(BadInput, match="cannot register"), connect(cluster.bootstrap, cluster.prefix) as joined:
-            Wire(joined).encode("operations", Clock())
-    assert "cannot register dealstream.v1.OpenAccount" in capsys.readouterr().err
+    registry.outage = 503, b""
+    assert sending(ROUND) == 2
+    with pytest.raises(BadInput, match="cannot look up"), connect(cluster.bootstrap, cluster.prefix) as joined:
+        Wire(joined).encode("operations", Clock())
+    assert "cannot look up dealstream.v1.OpenAccount" in capsys.readouterr().err
