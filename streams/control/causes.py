@@ -50,22 +50,25 @@ def open_transactions(cluster: Cluster, admin: Admin) -> list[OpenTransaction]:
     ]
 
 
-def cause_of_lag(cluster: Cluster, admin: Admin, group: str, next_messages: list[Message]) -> str | None:
-    """`next_messages` are the first that the group has not finished with."""
-    name = cluster.topic(group)
+def cause_of_lag(cluster: Cluster, admin: Admin, role: str, next_messages: list[Message]) -> str | None:
+    """`next_messages` are the first that its group has not finished with."""
+    name = cluster.topic(role)
     (answer,) = admin.client.describe_consumer_groups([name], request_timeout=REQUEST_SECONDS).values()
-    if not answer.exception() and not answer.result().members:
-        return f"no {group} is running"
-    for message in next_messages:
+    absent = [f"no {role} is running"] if not answer.exception() and not answer.result().members else []
+    return ", and ".join(absent + _obstacles(cluster, next_messages)[:1]) or None
+
+
+def _obstacles(cluster: Cluster, messages: list[Message]) -> list[str]:
+    for message in messages:
         place = f"offset {message.offset()} in partition {message.partition()} of {message.topic()}"
         if (error := message.error()) is not None:
             if is_unreadable(error):
-                return f"it cannot read the batch at {place}: {error.str()}"
+                return [f"it cannot read the batch at {place}: {error.str()}"]
             continue
         try:
             Wire(cluster).single_object(value_with_schema_id(message) or b"")
         except RegistryUnavailable as failure:
-            return f"it needs the schema of {place}, and {failure}"
+            return [f"it needs the schema of {place}: {failure}"]
         except BadInput:
             continue
-    return None
+    return []

@@ -1,6 +1,7 @@
 """Records as Kafka messages: Avro single-object encoding, or Confluent's framing if a Schema Registry is set."""
 
 import os
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from confluent_kafka import Message
@@ -31,9 +32,7 @@ class Wire:
         self._prefix = cluster.topic("")
         self._registry: Registry | None = None
         if urls := os.environ.get("DEALSTREAM_SCHEMA_REGISTRY"):
-            from streams.kafka import rationed_registry, registry
-
-            self._registry = rationed_registry.RationedRegistry(urls) if rationed else registry.Registry(urls)
+            self._registry = _registry_of(cluster, urls, rationed)
         self.has_registry = self._registry is not None
 
     def begin_round(self) -> None:
@@ -74,6 +73,14 @@ class Wire:
         record: AnyInput = found.read(message)
         check_input(record)
         return record
+
+
+@lru_cache(8)
+def _registry_of(cluster: Cluster, urls: str, rationed: bool) -> "Registry":
+    """Shared, so that what one reader has learnt serves the next, also while the registry is away."""
+    from streams.kafka import rationed_registry, registry
+
+    return rationed_registry.RationedRegistry(urls) if rationed else registry.Registry(urls)
 
 
 def value_with_schema_id(message: Message) -> bytes | None:

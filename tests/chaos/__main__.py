@@ -21,11 +21,13 @@ def main():
     parser.add_argument("--brokers", type=int, default=1, choices=(1, 3), help="three have replication 3")
     parser.add_argument("--outage", type=float, default=20, help="seconds that ClickHouse stays away")
     parser.add_argument("--session-timeout", type=float, default=SESSION_SECONDS, help="of every service")
+    names = {fault.__name__: fault for fault in FAULTS}
+    parser.add_argument("--only", nargs="+", choices=names, default=names, metavar="FAULT", help="these kinds alone")
     args = parser.parse_args()
     folder, began = Path(tempfile.mkdtemp(prefix="dealstream-chaos-")), time.monotonic()
     print(f"the services' logs are in {folder}, and stay there if the run fails", flush=True)
     with own_stage(folder, args.seed, args.brokers, args.session_timeout) as stage:
-        faults = plan(args.seed, args.faults, args.outage)
+        faults = plan(args.seed, args.faults, args.outage, [names[name] for name in args.only])
         problems, pauses = run(stage, faults, args.seed, partial(print, flush=True))
         _summarise(stage, pauses, time.monotonic() - began)
         print("\n".join(problems) or "no problem found", flush=True)

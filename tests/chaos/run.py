@@ -14,11 +14,11 @@ from tests.chaos.checker import problems
 from tests.chaos.faults import FAULTS, take_clickhouse_away
 
 
-def plan(seed, count, outage_seconds=60):
+def plan(seed, count, outage_seconds=60, kinds=FAULTS):
     """Shuffled decks, so that every kind comes as often as any other."""
     chance = random.Random(seed)
     outage = update_wrapper(partial(take_clickhouse_away, seconds=outage_seconds), take_clickhouse_away)
-    deck = [outage if fault is take_clickhouse_away else fault for fault in FAULTS]
+    deck = [outage if fault is take_clickhouse_away else fault for fault in kinds]
     decks = (chance.sample(deck, len(deck)) for _ in itertools.count())
     return list(itertools.islice(itertools.chain.from_iterable(decks), count))
 

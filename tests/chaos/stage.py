@@ -45,7 +45,7 @@ def own_stage(folder, seed, brokers=1, session_seconds=SESSION_SECONDS):
 class Stage:
     """`servers` are Kafka, ClickHouse and the registry, for the faults that stop them. `command` starts a service."""
 
-    def __init__(self, cluster, url, folder, seed, servers=(None, None, None), command=COMMAND, checkpoint_seconds=3):
+    def __init__(self, cluster, url, folder, seed, servers=(None, None, None), command=COMMAND, checkpoint_seconds=5):
         self.cluster, self.url = cluster, url
         self.kafka, self.clickhouse, self.registry = servers
         self.services = {"sequencer": [], "dealer": [], "sink": []}

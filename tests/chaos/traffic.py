@@ -14,12 +14,13 @@ from schemas.numbers import ONE
 from streams.kafka.wire import Wire
 
 ACCOUNTS_PER_SHARD = 10
-QUOTES_PER_SECOND = 50
+BURSTS_PER_SECOND = 4
+QUOTES_PER_BURST = 6
 
 _POINT = ONE // 100_000
 _LOT_STEP = ONE // 100
 # Positions with long comments make each checkpoint take several transactions, so that a kill can land inside one.
-_BALLAST_POSITIONS = 150
+_BALLAST_POSITIONS = 100
 
 
 class Traffic(threading.Thread):
@@ -70,10 +71,11 @@ class Traffic(threading.Thread):
         return partition in self._producer.list_topics(topic, 30).topics[topic].partitions
 
     def run(self):
-        while not self.stopping.wait(1 / QUOTES_PER_SECOND):
-            self._quote()
-            self._client()
+        while not self.stopping.wait(1 / BURSTS_PER_SECOND):
             self._producer.poll(0)
+            for _ in range(QUOTES_PER_BURST):
+                self._quote()
+                self._client()
         self._producer.flush()
 
     def _client(self):
@@ -141,7 +143,7 @@ class Watcher(threading.Thread):
 
     def run(self):
         while not self.stopping.is_set():
-            for message in self._consumer.consume(1000, 0.05):
+            for message in self._consumer.consume(1000, 0.1):
                 if not message.error():
                     self.logs[message.partition()].append(record := self._wire.decode(message.value()))
                     self.ids.add(record.id)

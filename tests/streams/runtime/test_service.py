@@ -11,7 +11,7 @@ from prometheus_client import REGISTRY
 from schemas.errors import BadInput
 from schemas.log import DuplicateRecord, QuoteRefusedRecord, StopOutRecord
 from streams.runtime import metrics
-from streams.runtime.service import service
+from streams.runtime.service import Service, service
 from tests.support.records import sample
 
 
@@ -20,6 +20,19 @@ def get(port, path):
     connection.request("GET", path)
     with connection.getresponse() as response:
         return response.status, response.read().decode()
+
+
+def test_a_backlog_that_stands_still_is_not_ready_and_says_why():
+    running = Service("reader")
+    running.set_ready(True)
+    running.note_progress("the log", 7, behind=True, cause="a jam", seconds=600)
+    assert running.ready
+    running.note_progress("the journal", 7, behind=True, cause="a jam", seconds=-1)
+    assert (running.ready, running.troubles()) == (False, ["no progress on the journal at offset 7: a jam"])
+    running.note_progress("the journal", 7, behind=True, seconds=600)
+    assert not running.ready
+    running.note_progress("the journal", 8, behind=True, seconds=600)
+    assert running.ready
 
 
 def test_it_is_ready_from_when_it_says_so_until_it_is_told_to_stop():
