@@ -98,7 +98,8 @@ class Stage:
     def active_sequencer(self):
         def active():
             for process in self.services["sequencer"]:
-                said = [line["message"] for line in process.lines() if line["logger"] == "streams.sequencer.service"]
+                lines = [line for line in process.lines() if line["logger"] == "streams.sequencer.service"]
+                said = [line["message"] for line in lines if line["level"] == "info"]
                 if said[-1:] == ["sequencing"]:
                     return process
             return None
