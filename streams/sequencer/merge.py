@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 from schemas.errors import CheckFailed
 from streams.kafka.topics import INPUT_TOPICS
@@ -175,4 +176,4 @@ class OrdinalMerge(Merge):
 
 
 def _weight(messages: list[Queued]) -> int:
-    return sum([len(message[5] or b"") for message in messages]) + _OVERHEAD_BYTES * len(messages)
+    return sum(map(len, filter(None, map(itemgetter(5), messages)))) + _OVERHEAD_BYTES * len(messages)

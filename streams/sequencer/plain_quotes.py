@@ -1,10 +1,11 @@
-"""Reads a quote with only a bid and an ask straight from its bytes, without building a record.
+"""Finds the fields of a quote with only a bid and an ask in its bytes, without decoding them.
 
-Whatever does not match exactly, or is outside the limits, is left to the codec, which also says what is wrong with it.
+Whatever does not match exactly, or is near the limits, is left to the codec, which also says what is wrong with it.
 """
 
 import re
 from functools import lru_cache
+from typing import Any
 
 from schemas.codec import formats_of
 from schemas.fast_writer import long_bytes
@@ -13,55 +14,38 @@ from schemas.journal import Batch
 from schemas.numbers import MAX_FEED_PRICE
 from schemas.times import MAX_TIME_US
 
-# (own time or None, symbol, bid, ask)
-PlainQuote = tuple[int | None, str, int, int]
+# The Avro bytes of its own time (or None), its symbol, its bid and its ask.
+QuoteFields = tuple[Any, ...]
 
 _CACHED = 1 << 16
 _HEADER = formats_of(Quote)[0].header
 _MAX_SYMBOL_BYTES = 32
+
+
+def _below(limit: int) -> bytes:
+    """A pattern for the varints of nearly all the numbers from 0 up to a limit: the sign is the lowest bit."""
+    *others, top = long_bytes(limit)
+    first_of_many, only = (re.escape(bytes(range(start, start + 128, 2))) for start in (128, 0))
+    longest = rb"[\x80-\xff]{%d}[\x01-\x%02x]|" % (len(others) - 1, top - 1) if top > 1 else b""
+    return rb"[%b](?:%b[\x80-\xff]{0,%d}+[\x01-\x7f])|[%b]" % (first_of_many, longest, len(others) - 2, only)
+
+
 _SYMBOL = b"|".join(re.escape(bytes([size << 1])) + b"[ -~]{%d}" % size for size in range(1, _MAX_SYMBOL_BYTES + 1))
-_LONG = rb"[\x80-\xff]{0,9}[\x00-\x7f]"
-_match = re.compile(
-    re.escape(_HEADER)
-    + rb"(?:\x00|\x02([\x80-\xff]{0,7}[\x00-\x7f]))(%b)(%b)(%b)\x00\x00\x00" % (_SYMBOL, _LONG, _LONG)
-).fullmatch
+_PRICE = _below(MAX_FEED_PRICE)
+_BODY = rb"(?:\x00|\x02(%b))(%b)(%b)(%b)\x00\x00\x00" % (_below(MAX_TIME_US), _SYMBOL, _PRICE, _PRICE)
+# Its groups are the QuoteFields.
+match_plain_quote = re.compile(re.escape(_HEADER) + _BODY).fullmatch
 _varint = lru_cache(_CACHED)(long_bytes)
 
 
-def plain_quote(message: bytes) -> PlainQuote | None:
-    if (found := _match(message)) is None:
-        return None
-    time_bytes, symbol, bid_bytes, ask_bytes = found.groups()
-    bid_e9, ask_e9 = _price(bid_bytes), _price(ask_bytes)
-    if bid_e9 is None or ask_e9 is None:
-        return None
-    if time_bytes is None:
-        return None, _symbol(symbol), bid_e9, ask_e9
-    # Times never repeat, so no cache helps: squeeze out the varint's eight continuation bits in three steps.
-    bits = int.from_bytes(time_bytes, "little")
-    bits = bits & 0x007F007F007F007F | bits >> 1 & 0x3F803F803F803F80
-    bits = bits & 0x00003FFF00003FFF | bits >> 2 & 0x0FFFC0000FFFC000
-    bits = bits & 0x000000000FFFFFFF | bits >> 4 & 0x00FFFFFFF0000000
-    if bits & 1 or bits >> 1 >= MAX_TIME_US:
-        return None
-    return bits >> 1, _symbol(symbol), bid_e9, ask_e9
-
-
-@lru_cache(_CACHED)
-def _symbol(counted: bytes) -> str:
-    return counted[1:].decode()
-
-
-@lru_cache(_CACHED)
-def _price(varint: bytes) -> int | None:
-    bits = 0
-    for byte in reversed(varint):
-        bits = bits << 7 | byte & 0x7F
-    return None if bits & 1 or bits >> 1 > MAX_FEED_PRICE else bits >> 1
+def fields_of(batch: Batch) -> QuoteFields:
+    """Of its first column quote."""
+    prices = map(long_bytes, (batch.bids_e9[0], batch.asks_e9[0]))
+    return long_bytes(batch.own_times[0]), _counted(batch.symbols[0]), *prices
 
 
 def plain_quote_messages(batch: Batch) -> list[bytes]:
-    """The reverse: each column quote as the codec would write it."""
+    """Each column quote as the codec would write it."""
     columns = zip(batch.own_times, batch.symbols, batch.bids_e9, batch.asks_e9, strict=True)
     return [
         b"%b\x02%b%b%b%b\x00\x00\x00" % (_HEADER, long_bytes(time), _counted(symbol), _varint(bid), _varint(ask))

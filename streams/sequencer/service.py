@@ -3,12 +3,12 @@
 import logging
 import time
 from collections.abc import Mapping
+from contextlib import closing
 from typing import Any
 
 from confluent_kafka import KafkaError, Message
 
 from processors.routing import Router
-from schemas.codec import fast_encode
 from schemas.dead_letters import DeadLetter
 from schemas.inputs import Clock
 from schemas.journal import Deployment
@@ -22,7 +22,7 @@ from streams.kafka.wire import Wire, value_with_schema_id
 from streams.runtime import metrics
 from streams.runtime.service import Service
 from streams.sequencer.framing import Framer
-from streams.sequencer.merge import Arrival, Ends, OrdinalMerge, Queued, TimeMerge
+from streams.sequencer.merge import Ends, OrdinalMerge, Queued, TimeMerge
 from streams.sequencer.sources import STALLED_SECONDS, Sources
 
 GROUP = "sequencer"
@@ -39,7 +39,6 @@ log = logging.getLogger(__name__)
 
 def run_sequencer(cluster: Cluster, deployment: Deployment, running: Service, live: bool) -> None:
     """Returns when `running.stopping` is set, with all that it has sent acknowledged and committed."""
-    wire = Wire(cluster, rationed=True)
     with Member(cluster, GROUP, INPUT_TOPICS) as member:
         while not running.stopping.is_set():
             if (granted := member.await_partitions(_IDLE_SECONDS)) is None:
@@ -51,7 +50,8 @@ def run_sequencer(cluster: Cluster, deployment: Deployment, running: Service, li
                 continue
             try:
                 while not running.stopping.is_set():
-                    _Term(cluster, deployment, member, wire, running, live).run()
+                    with closing(Sources(cluster)) as sources:
+                        _Term(cluster, deployment, member, sources, running, live).run()
             except Rebalanced:
                 log.info("the group is choosing its sequencer again")
             finally:
@@ -63,12 +63,13 @@ class _Term:
     """The time from being elected until a rebalance, a stop or a new input partition."""
 
     def __init__(
-        self, cluster: Cluster, deployment: Deployment, member: Member, wire: Wire, running: Service, live: bool
+        self, cluster: Cluster, deployment: Deployment, member: Member, sources: Sources, running: Service, live: bool
     ) -> None:
+        wire = Wire(cluster, rationed=True)
         self._cluster, self._member, self._wire, self._running, self._live = cluster, member, wire, running, live
         self._outbox = Outbox(cluster, self._keep_waiting)
         self._outbox.look_up("journal", "operations", "dead-letters")
-        self._sources = Sources(cluster)
+        self._sources = sources
         starts, server_time = self._committed()
         self._merge = (TimeMerge if live else OrdinalMerge)(starts)
         self._framer = Framer(Router(deployment, server_time), starts, wire, cluster.topic, live)
@@ -113,20 +114,30 @@ class _Term:
                 return
 
     def _take(self, messages: list[Message]) -> None:
-        sources: Mapping[Any, int] = self._sources.numbers
-        value_of = value_with_schema_id if self._wire.has_registry else Message.value
-        arrivals: list[Arrival] = []
-        for each in messages:
-            if each.error() is None:
-                source, time_us = sources[each.topic(), each.partition()], each.timestamp()[1] * 1000
-                arrivals.append((source, each.offset() or 0, time_us, each.key(), value_of(each)))
-            else:
-                self._merge.add(arrivals)
-                arrivals = []
-                self._take_event(each, sources.get((each.topic(), each.partition())))
-        self._merge.add(arrivals)
+        start = 0
+        for index in [index for index, error in enumerate(map(Message.error, messages)) if error is not None]:
+            self._take_inputs(messages[start:index])
+            self._take_event(messages[index])
+            start = index + 1
+        self._take_inputs(messages[start:])
 
-    def _take_event(self, event: Message, source: int | None) -> None:
+    def _take_inputs(self, messages: list[Message]) -> None:
+        """Column by column, so that the loops run in C."""
+        if not messages:
+            return
+        numbers: Mapping[Any, int] = self._sources.numbers
+        places = zip(map(Message.topic, messages), map(Message.partition, messages), strict=True)
+        columns: tuple[Any, ...] = (
+            map(numbers.__getitem__, places),
+            map(Message.offset, messages),
+            [time_ms * 1000 for _, time_ms in map(Message.timestamp, messages)],
+            map(Message.key, messages),
+            map(value_with_schema_id if self._wire.has_registry else Message.value, messages),
+        )
+        self._merge.add(zip(*columns, strict=True))
+
+    def _take_event(self, event: Message) -> None:
+        source = self._sources.numbers.get((event.topic() or "", event.partition() or 0))
         error, offset = event.error(), event.offset() or 0
         if source is not None and error is not None and error.code() == KafkaError._PARTITION_EOF:
             self._merge.reached(source, offset)
@@ -161,8 +172,8 @@ class _Term:
                 self._outbox.send("dead-letters", 0, self._wire.encode("dead-letters", item))
                 metrics.DEAD_LETTERS.labels(item.topic).inc()
             else:
-                self._outbox.send("journal", item.shard, self._wire.reframe("journal", fast_encode(item)))
-                if item.batch:
+                self._outbox.send("journal", item.shard, self._wire.reframe("journal", item.message))
+                if item.has_inputs:
                     reached.add(item.shard)
         if len(reached) == self._framer.router.deployment.shards:
             self._tick_due = time.monotonic() + _TICK_SECONDS

@@ -4,12 +4,14 @@ import logging
 import time
 from collections.abc import Mapping
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any
 
-from confluent_kafka import TopicCollection, TopicPartition
+from confluent_kafka import OFFSET_END, KafkaException, TopicCollection, TopicPartition
 
 from schemas.errors import CheckFailed
 from schemas.frames import Frame
+from streams.kafka.admin import REQUEST_SECONDS
 from streams.kafka.cluster import Cluster
 from streams.kafka.ends import known_ends
 from streams.kafka.errors import KafkaUnavailable
@@ -21,6 +23,7 @@ from streams.sequencer.merge import Ends, place_of, source_of
 STALLED_SECONDS = 5
 
 _ANSWER_SECONDS = 2
+_QUICK_ANSWER_SECONDS = 0.5
 # What is written reaches the sequencer sooner than this, unless something holds it back.
 _FETCH_SECONDS = 0.02
 
@@ -39,13 +42,21 @@ class Sources:
         self._behind: dict[int, tuple[int, float]] = {}  # the offset that a source stands at, and since when
         self._last = Ends({})
         self._described: dict[str, Future[Any]] = {}
+        # It fetches nothing, so no question waits behind a fetch. It answers for a quarter of the admin's CPU time.
+        self._asker = cluster.consumer("reader", **{"isolation.level": "read_uncommitted", "log_level": 0})
+        self._latest = [self.place(source, OFFSET_END) for source in self._places]
+        for name in INPUT_TOPICS:
+            self._asker.list_topics(cluster.topic(name), timeout=REQUEST_SECONDS)
+
+    def close(self) -> None:
+        self._asker.close()
 
     def place(self, source: int, offset: int = 0, metadata: str = "") -> TopicPartition:
         return TopicPartition(*self._places[source], offset, metadata)
 
     def ends(self, read: Mapping[int, int]) -> Ends:
         """Asked anew in each round: an end-of-partition event may be older than a message from another partition."""
-        written, now = self._ask(list(self._places), committed=False), time.monotonic()
+        written, now = self._written(), time.monotonic()
         for source, end in written.items():
             if end < read[source]:
                 # The next term looks into it.
@@ -61,6 +72,7 @@ class Sources:
 
     def report(self, running: Service, read: Mapping[int, int]) -> None:
         """From the last `ends`."""
+        self._asker.poll(0)  # or its events would pile up
         for source, (topic, partition) in self._places.items():
             end = self._last.written.get(source)
             cause = "its leader does not answer" if end is None else None
@@ -93,6 +105,14 @@ class Sources:
                     )
                 if 0 < start < first:
                     log.error("retention removed offsets %d to %d of %s %d unread", start, first - 1, name, partition)
+
+    def _written(self) -> dict[int, int]:
+        with suppress(KafkaException):
+            found = self._asker.offsets_for_times(self._latest, _QUICK_ANSWER_SECONDS)
+            ends = {self.numbers[each.topic, each.partition]: each.offset for each in found if each.error is None}
+            if len(ends) == len(self._latest) and min(ends.values()) >= 0:
+                return ends
+        return self._ask(list(self._places), committed=False)  # which gives those that do answer
 
     def _ask(self, sources: list[int], committed: bool) -> dict[int, int]:
         ends = known_ends(self._admin, [self._places[source] for source in sources], committed, _ANSWER_SECONDS)

@@ -7,6 +7,8 @@ from schemas.frames import Frame, Span
 from schemas.inputs import Cancel, Clock, Deposit, Epoch, Level, Quote, Report, SetGroup, SetSymbol
 from schemas.journal import Entry
 from schemas.limits import MAX_INPUT_BYTES
+from schemas.numbers import MAX_FEED_PRICE
+from schemas.times import MAX_TIME_US
 from streams.sequencer.framing import FRAME_BYTES
 from tests.support.frames import framer, queued
 
@@ -34,6 +36,15 @@ def test_quotes_and_settings_go_to_every_shard_and_the_rest_to_the_accounts_own(
 def test_a_quote_that_only_the_codec_reads_is_a_column_all_the_same():
     frame, _ = packed([(10, quote(symbol="ÖL")), (20, quote())])
     assert (frame.batch.symbols, frame.batch.entries, frame.rows.offsets) == (["ÖL", "EURUSD"], [], [0, 1])
+
+
+@pytest.mark.parametrize("first", [8190, 16383, 2**20 - 2, 2**40 - 2])
+def test_offsets_of_any_size_and_values_at_the_limits_come_through(first):
+    inputs = [quote(), quote(time=MAX_TIME_US - 1, ask_e9=MAX_FEED_PRICE), quote(time=0, bid_e9=0), Report(account=2)]
+    messages = [(0, source, first + offset, *rest) for _, source, offset, *rest in queued((5, each) for each in inputs)]
+    frame, _ = framer().pack(messages, NOW)
+    assert [entry.input for entry in frame.batch] == [quote(time=5), *inputs[1:]]
+    assert (frame.rows.offsets, frame.entries.offsets) == ([first, first + 1, first + 2], [first])
 
 
 def test_live_no_sender_moves_the_clock_or_says_when_it_was_received():

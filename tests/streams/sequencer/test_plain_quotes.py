@@ -5,25 +5,35 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from schemas.codec import HEADER_BYTES, decode, encode
+from schemas.fast_writer import long_bytes
 from schemas.inputs import Level, Quote
 from schemas.journal import Entry
 from schemas.limits import check_input
 from schemas.numbers import MAX_FEED_PRICE
 from schemas.times import MAX_TIME_US
 from streams.files.own_clock import batch_of
-from streams.sequencer.plain_quotes import plain_quote, plain_quote_messages
+from streams.sequencer.plain_quotes import match_plain_quote, plain_quote_messages
 
 QUOTE = Quote(time=1_704_794_400_000_000, symbol="EURUSD", bid_e9=1_100_000_000, ask_e9=1_100_100_000)
 
-prices = st.integers(0, MAX_FEED_PRICE)
+prices = st.integers(0, MAX_FEED_PRICE // 2)
 symbols = st.text([chr(code) for code in range(32, 127)], min_size=1, max_size=32)
 
 
 def values(quote):
-    return quote.time, quote.symbol, quote.bid_e9, quote.ask_e9
+    time = None if quote.time is None else long_bytes(quote.time)
+    return time, long_bytes(len(quote.symbol)) + quote.symbol.encode(), *map(long_bytes, (quote.bid_e9, quote.ask_e9))
 
 
-@given(st.builds(Quote, time=st.none() | st.integers(0, MAX_TIME_US - 1), symbol=symbols, bid_e9=prices, ask_e9=prices))
+def plain_quote(message):
+    return (found := match_plain_quote(message)) and found.groups()
+
+
+@given(
+    st.builds(
+        Quote, time=st.none() | st.integers(0, MAX_TIME_US * 9 // 10), symbol=symbols, bid_e9=prices, ask_e9=prices
+    )
+)
 def test_it_reads_what_the_codec_wrote(quote):
     assert plain_quote(encode(quote)) == values(quote)
 
