@@ -8,8 +8,6 @@ from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
-from infra.local.registry import local_registry
-
 
 class Gateway(ThreadingHTTPServer):
     def __init__(self, registry):
@@ -63,9 +61,3 @@ def emptied_behind_gateway(registry, tls_context=None):
             yield gateway
         finally:
             gateway.shutdown()
-
-
-@contextmanager
-def mock_registry():
-    with local_registry() as registry, emptied_behind_gateway(registry) as gateway:
-        yield gateway
