@@ -1,10 +1,11 @@
-"""Deals the shards that its group gives it. It reads the store only if Kafka's checkpoints fail."""
+"""Deals its share of the shards, or stands by. It reads the store only if Kafka's checkpoints fail."""
 
 import argparse
 from typing import TYPE_CHECKING
 
 from dealstream import options
-from dealstream.roles.start import await_deployment, require_modules
+from dealstream.roles.start import await_deployment
+from schemas.errors import BadInput
 
 if TYPE_CHECKING:
     from infra.store.store import Store
@@ -21,11 +22,18 @@ def add_arguments(parser: options.Flags) -> None:
         type=float,
         default=600,
     )
+    options.add_setting(
+        parser,
+        "--workers",
+        "how many dealers share the shards; any more stand by (default: one for each shard)",
+        metavar="N",
+        type=int,
+    )
 
 
 def run(args: argparse.Namespace, cluster: "Cluster", running: "Service") -> None:
-    # Faust imports its driver only once it starts, and aiokafka its codecs only once it meets a compressed batch.
-    require_modules("dealer", "faust", "faust.transport.drivers.aiokafka", "cramjam")
+    if args.workers is not None and args.workers < 1:
+        raise BadInput("--workers must be at least 1")
     from streams.dealing.owned_shard import ShardOptions
     from streams.dealing.worker import run_worker
 
@@ -37,4 +45,5 @@ def run(args: argparse.Namespace, cluster: "Cluster", running: "Service") -> Non
     data, clickhouse = options.store_location(args)
     opener = store if data or clickhouse else None
     chosen = ShardOptions(opener, args.checkpoint_seconds, live=not args.playback)
-    run_worker(cluster, await_deployment(args, cluster, running), running, chosen, all_or_nothing=args.supervised)
+    deployment = await_deployment(args, cluster, running)
+    run_worker(cluster, deployment, running, chosen, args.workers or deployment.shards, all_or_nothing=args.supervised)

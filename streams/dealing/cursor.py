@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 from schemas.errors import CheckFailed
 from schemas.frames import Frame
@@ -24,8 +25,15 @@ class Cursor:
         """As a checkpoint holds it."""
         return {_JOURNAL: self.offset} | {f"{_SOURCE}{source}": end for source, end in sorted(self._sources.items())}
 
+    def copy(self) -> "Cursor":
+        copied = Cursor({_JOURNAL: self.offset})
+        copied._sources = dict(self._sources)
+        return copied
+
     def take(self, frame: Frame, time: int) -> Batch:
         """The frame's new inputs, none stamped before `time`. Raises CheckFailed if inputs before them are missing."""
+        if not _is_even(frame):
+            raise CheckFailed(f"the frame at offset {self.offset} of the journal is damaged: its columns do not agree")
         known = self._sources
         for span in frame.spans:
             if span.start > (expected := known.get(span.source, 0)):
@@ -49,6 +57,14 @@ class Cursor:
             if offset >= self._sources.get(source, 0):
                 new.add(entry)
         return new
+
+
+def _is_even(frame: Frame) -> bool:
+    batch, rows, entries = frame.batch, frame.rows, frame.entries
+    of_quotes = (batch.times, batch.own_times, batch.symbols, batch.bids_e9, batch.asks_e9, rows.sources, rows.offsets)
+    of_entries = (batch.entries, batch.slots, entries.sources, entries.offsets)
+    in_order = all(earlier < later for earlier, later in pairwise([-1, *batch.slots, len(batch)]))
+    return in_order and len(set(map(len, of_quotes))) == len(set(map(len, of_entries))) == 1
 
 
 def _not_before(batch: Batch, time: int) -> Batch:

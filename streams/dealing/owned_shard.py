@@ -8,17 +8,16 @@ from dataclasses import dataclass
 
 from processors.terms.epochs import RULES_VERSION
 from schemas.codec import encode, fast_encode
-from schemas.errors import BadInput
-from schemas.frames import Frame
 from schemas.inputs import Clock, Epoch
-from schemas.journal import Batch, Deployment, Entry
+from schemas.journal import Batch, Entry
 from schemas.snapshots import Snapshot
 from streams.dealing.publisher import Outgoing, Publisher
-from streams.dealing.recovery import TAKEN_END, OpenStore, Recovered, Recovery, new_inputs
+from streams.dealing.recovery import TAKEN_END, OpenStore
+from streams.dealing.replica import Replica
 from streams.files.own_clock import batch_of
+from streams.kafka.admin import Admin
 from streams.kafka.cluster import Cluster
 from streams.kafka.ends import written_ends
-from streams.kafka.history import TopicHistory
 from streams.kafka.topics import MAX_MESSAGE_BYTES
 from streams.kafka.wire import Wire
 from streams.runtime import metrics
@@ -32,6 +31,7 @@ RISK_ACCOUNTS = 20  # few at a time, since a deal may be waiting
 
 _PREPARE_ACCOUNTS = 32
 _PREPARE_SECONDS = 0.002
+_REPORT_SECONDS = 0.5
 _STOP_SECONDS = 10
 _MAX_SNAPSHOT_BYTES = MAX_MESSAGE_BYTES - (64 << 10)
 
@@ -45,65 +45,50 @@ class ShardOptions:
     live: bool
 
 
-def take_over(cluster: Cluster, deployment: Deployment, number: int, options: ShardOptions) -> "OwnedShard":
-    """Fences the shard's last owner, and recovers to the end of what that one published."""
-    publisher = Publisher(cluster, number)
-    try:
-        with TopicHistory(cluster) as history:
-            recovered = Recovery(history, deployment, number, options.open_store).run()
-    except BaseException:
-        publisher.close()
-        raise
-    return OwnedShard(cluster, recovered, publisher, options)
-
-
 class OwnedShard:
     """For one thread at a time. After any exception it is spent, and the shard must be recovered anew."""
 
-    def __init__(self, cluster: Cluster, recovered: Recovered, publisher: Publisher, options: ShardOptions) -> None:
-        self.dealer = recovered.dealer
+    def __init__(
+        self, cluster: Cluster, admin: Admin, replica: Replica, publisher: Publisher, options: ShardOptions
+    ) -> None:
+        """Fences the shard's last owner, and follows to the end of what that one published."""
+        publisher.fence()
+        replica.settle(admin)
+        self.dealer, self.journal = replica.dealer, replica.journal
         self.number = self.dealer.shard.desk.shard
-        self.cursor = recovered.cursor
-        self._cluster, self._publisher, self._wire = cluster, publisher, Wire(cluster)
+        self._cluster, self._admin, self._publisher, self._wire = cluster, admin, publisher, Wire(cluster)
         self._options = options
-        self._checkpoint_position = recovered.checkpoint_position
+        self._checkpoint_position = replica.checkpoint_position
         self._checkpoint_at = time.monotonic()
-        self._work_seconds = recovered.replay_seconds
+        self._work_seconds = min(replica.work_seconds, CHECKPOINT_WORK_SECONDS)
+        self._report_due = 0.0
         self._risk_position, self._risk_due = 0, 0.0
         # Hashing and compressing a large book takes most of a second, and needs the interpreter for little of it.
         self._packer = ThreadPoolExecutor(1, f"checkpoint-{self.number}")
         self._packing: Future[list[Outgoing]] | None = None
 
-    def offer(self, offset: int, message: bytes | None) -> None:
-        """Takes a journal message, whether it is old, the next one, or further on."""
-        self.catch_up(offset)
-        if offset != self.cursor.offset:
+    def deal(self, seconds: float) -> None:
+        """The next frame, if it comes within so long."""
+        if (batch := self.journal.peek(seconds)) is None:
             return
-        try:
-            frame = self._wire.decode(message or b"")
-        except BadInput as error:
-            frame = error
-        if isinstance(frame, Frame):
-            self._deal(offset, frame)
-        else:
-            log.error("shard %d ignores journal offset %d, which is no frame", self.number, offset)
-            self.cursor.offset += 1
-
-    def catch_up(self, end: int, abandon: Callable[[], bool] = lambda: False) -> None:
-        """Reads the journal up to an offset, or to its end if that comes first."""
-        if self.cursor.offset >= end:
-            return
-        with TopicHistory(self._cluster) as history:
-            end = max(self.cursor.offset, min(end, history.bounds("journal", self.number)[1]))
-            for offset, frame in history.read(Frame, "journal", self.number, self.cursor.offset, end):
-                self._deal(offset, frame)
-                if abandon():
-                    return
-        self.cursor.offset = end
+        began, cpu_began, dealer = time.perf_counter(), time.thread_time(), self.dealer
+        if dealer.position and dealer.rules_version != RULES_VERSION:
+            # After an upgrade the backlog comes before the sequencer's epoch, yet these rules are what deals it.
+            epoch = batch_of([Entry(dealer.time, Epoch(rules_version=RULES_VERSION))])
+            if epoch != batch:
+                self._take(epoch)
+        self.journal.advance()
+        self._take(batch)
+        spent = time.perf_counter() - began
+        self._work_seconds += time.thread_time() - cpu_began
+        metrics.STEP_SECONDS.labels(self.number).observe(spent)
 
     def tend(self) -> float:
         """A short turn of the work between frames. Returns the seconds until it wants the next."""
         self._publisher.check()
+        if time.monotonic() >= self._report_due:
+            self._report_due = time.monotonic() + _REPORT_SECONDS
+            self.journal.report()
         if time.monotonic() >= self._risk_due and self._risk_position != self.dealer.position:
             self._risk_due, self._risk_position = time.monotonic() + RISK_SECONDS, self.dealer.position
             if messages := self._snapshots(self.dealer.risk_snapshots(RISK_ACCOUNTS)):
@@ -114,7 +99,7 @@ class OwnedShard:
         """Commits everything, and then a checkpoint, so that the next owner has nothing to replay."""
         self.drain()
         if self.dealer.position:
-            self._publisher.publish(self._frozen_checkpoint({TAKEN_END: self._taken_end()})(), urgent=True)
+            self._publisher.publish(self._frozen_checkpoint({TAKEN_END: self.taken_end()})(), urgent=True)
             self.drain()
 
     def drain(self) -> None:
@@ -122,25 +107,12 @@ class OwnedShard:
         self._publisher.drain(_STOP_SECONDS)
 
     def close(self) -> None:
-        self._publisher.close()
         self._packer.shutdown(wait=False)
 
-    def _taken_end(self) -> int:
+    def taken_end(self) -> int:
         """With room for the last transaction's marker, which the broker writes after it has answered."""
-        (end,) = written_ends(self._cluster.admin(), [(self._cluster.topic("taken"), self.number)])
+        (end,) = written_ends(self._admin, [(self._cluster.topic("taken"), self.number)])
         return end + 1
-
-    def _deal(self, offset: int, frame: Frame) -> None:
-        began, cpu_began, dealer = time.perf_counter(), time.thread_time(), self.dealer
-        if dealer.position and dealer.rules_version != RULES_VERSION:
-            # After an upgrade the backlog comes before the sequencer's epoch, yet these rules are what deals it.
-            self._take(batch_of([Entry(dealer.time, Epoch(rules_version=RULES_VERSION))]))
-        if batch := new_inputs(dealer, self.cursor, offset, frame):
-            self._take(batch)
-            spent = time.perf_counter() - began
-            self._work_seconds += time.thread_time() - cpu_began
-            metrics.STEP_SECONDS.labels(self.number).observe(spent)
-            self._work_on_checkpoint(spent / 2)
 
     def _take(self, batch: Batch) -> None:
         output, reframe = self.dealer.take(batch), self._wire.reframe
@@ -180,7 +152,7 @@ class OwnedShard:
 
     def _frozen_checkpoint(self, notes: dict[str, int] | None = None) -> Callable[[], list[Outgoing]]:
         """It takes the place of one that is still being packed."""
-        pack, self._packing = self.dealer.freeze(self.cursor.saved() | (notes or {})), None
+        pack, self._packing = self.dealer.freeze(self.journal.cursor.saved() | (notes or {})), None
         self._checkpoint_position, self._checkpoint_at = self.dealer.position, time.monotonic()
         self._work_seconds = 0
         return lambda: [("checkpoints", self._wire.reframe("checkpoints", encode(part))) for part in pack()]

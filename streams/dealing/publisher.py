@@ -4,7 +4,7 @@ import threading
 import time
 from collections import deque
 
-from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka import KafkaError, KafkaException, Producer
 
 from streams.kafka.admin import REQUEST_SECONDS
 from streams.kafka.cluster import Cluster
@@ -19,28 +19,19 @@ MAX_QUEUED_BYTES = 32 << 20
 _UNHURRIED_SECONDS = 0.2
 # A transaction that starts before the broker has closed the last is refused, and librdkafka then waits 20 ms.
 _SETTLE_SECONDS = 0.004
+_FIRST_TRY_SECONDS = 0.1
 
 
 class Publisher:
-    """Making one fences the shard's last owner and aborts what that one left open.
+    """Making one only connects, so a standby has it ready.
 
     After any failure it is of no further use: what was committed must be read back from the topics.
     """
 
     def __init__(self, cluster: Cluster, shard: int) -> None:
         self._cluster, self._shard = cluster, shard
-        self._producer = cluster.producer(
-            **{
-                "transactional.id": cluster.topic(f"shard-{shard}"),
-                "linger.ms": 50,  # a commit sends at once whatever lingers
-                "retry.backoff.ms": 20,
-                "queue.buffering.max.messages": 1_000_000,
-            }
-        )
-        self._producer.init_transactions(REQUEST_SECONDS)
-        for topic in ("taken", "log", "snapshots", "checkpoints"):
-            # Or the first message to each would wait for librdkafka's once-a-second look at new topics.
-            self._producer.list_topics(cluster.topic(topic), timeout=REQUEST_SECONDS)
+        self._producer = self._connect()
+        self.commits = 0
         self._changed = threading.Condition()
         self._queued: list[Outgoing] = []
         self._queued_bytes = 0
@@ -48,7 +39,23 @@ class Publisher:
         self._due: float | None = None
         self._committing = self._closed = False
         self._failure: KafkaException | None = None
-        threading.Thread(target=self._run, name=f"publisher-{shard}", daemon=True).start()
+
+    def fence(self) -> None:
+        """Shuts out the shard's last owner, and aborts what that one left open."""
+        try:
+            self._producer.init_transactions(_FIRST_TRY_SECONDS)
+        except KafkaException as failure:
+            if not failure.args[0].retriable():
+                raise
+            # The request that aborts a transaction is refused, and librdkafka would wait half a second to repeat it.
+            self._producer.close()
+            self._producer = self._connect()
+            self._producer.init_transactions(REQUEST_SECONDS)
+        threading.Thread(target=self._run, name=f"publisher-{self._shard}", daemon=True).start()
+
+    @property
+    def busy(self) -> bool:
+        return self._committing or self._due is not None
 
     @property
     def trickling(self) -> bool:
@@ -73,7 +80,7 @@ class Publisher:
         """Returns once everything is committed."""
         with self._changed:
             self._commit_within(0)
-            done = self._changed.wait_for(lambda: self._failure or not (self._due or self._committing), seconds)
+            done = self._changed.wait_for(lambda: self._failure or not self.busy, seconds)
         self.check()
         if not done:
             raise KafkaUnavailable(f"Kafka did not commit the log of shard {self._shard} in {seconds} s")
@@ -89,6 +96,20 @@ class Publisher:
             self._closed = True
             self._changed.notify_all()
 
+    def _connect(self) -> Producer:
+        producer = self._cluster.producer(
+            **{
+                "transactional.id": self._cluster.topic(f"shard-{self._shard}"),
+                "linger.ms": 50,  # a commit sends at once whatever lingers
+                "retry.backoff.ms": 20,
+                "queue.buffering.max.messages": 1_000_000,
+            }
+        )
+        for topic in ("taken", "log", "snapshots", "checkpoints"):
+            # Or the first message to each would wait for librdkafka's once-a-second look at new topics.
+            producer.list_topics(self._cluster.topic(topic), timeout=REQUEST_SECONDS)
+        return producer
+
     def _commit_within(self, seconds: float) -> None:
         due = time.monotonic() + seconds
         if self._due is None or due < self._due:
@@ -100,6 +121,7 @@ class Publisher:
             try:
                 if messages:
                     self._commit(messages)
+                self.commits += 1
             except KafkaException as failure:
                 self._failure, self._closed = failure, True
             with self._changed:

@@ -1,6 +1,6 @@
 """One shard on a real Kafka, driven without the sequencer's or the worker's process."""
 
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pytest
 from confluent_kafka import TopicPartition
@@ -8,7 +8,9 @@ from confluent_kafka import TopicPartition
 from processors.dealer import Dealer
 from schemas.codec import encode
 from schemas.journal import Deployment
-from streams.dealing.owned_shard import ShardOptions, take_over
+from streams.dealing.owned_shard import OwnedShard, ShardOptions
+from streams.dealing.publisher import Publisher
+from streams.dealing.recovery import Recovery
 from streams.files.own_clock import batch_of
 from streams.kafka.history import TopicHistory
 from streams.kafka.outbox import Outbox
@@ -23,7 +25,7 @@ class Journal:
 
     def __init__(self, cluster):
         cluster.create_topics(1)
-        self.cluster, self.outbox = cluster, Outbox(cluster)
+        self.cluster, self.admin, self.outbox = cluster, cluster.admin(), Outbox(cluster)
         entries = Flow(seed=3, steps=200).entries
         self.reference = Dealer(DEPLOYMENT, 0).take(batch_of(entries))
         messages, sequencer = queued((each.time, each.input) for each in entries), framer(DEPLOYMENT, live=False)
@@ -35,19 +37,38 @@ class Journal:
             self.outbox.send(topic, 0, record if isinstance(record, bytes) else encode(record))
         self.outbox.flush()
 
+    def standby(self, open_store=None):
+        with TopicHistory(self.cluster) as history:
+            return closing(Recovery(history, self.admin, DEPLOYMENT, 0, open_store, lambda: None).run())
+
+    @contextmanager
+    def promoted(self, replica):
+        """Leaving it is a crash: no checkpoint is made."""
+        options = ShardOptions(None, checkpoint_seconds=600, live=True)
+        with (
+            closing(Publisher(self.cluster, 0)) as publisher,
+            closing(OwnedShard(self.cluster, self.admin, replica, publisher, options)) as shard,
+        ):
+            yield shard
+
     @contextmanager
     def owner(self, open_store=None):
-        """Leaving it is a crash: no checkpoint is made."""
-        shard = take_over(self.cluster, DEPLOYMENT, 0, ShardOptions(open_store, checkpoint_seconds=600, live=True))
-        try:
+        with self.standby(open_store) as replica, self.promoted(replica) as shard:
             yield shard
-        finally:
-            shard.close()
+
+    def deal_on(self, shard, end=None):
+        """Up to an offset, or all that is written, and until it is committed."""
+        with TopicHistory(self.cluster) as history:
+            end = end or history.bounds("journal", 0)[1]
+        while shard.journal.cursor.offset < end:
+            shard.deal(0.1)
+        shard.drain()
 
     def deal(self, end=None, open_store=None, checkpoint=True):
         with self.owner(open_store) as shard:
-            shard.catch_up(end or 10**6)
-            shard.stop() if checkpoint else shard.drain()
+            self.deal_on(shard, end)
+            if checkpoint:
+                shard.stop()
 
     def log(self):
         with TopicHistory(self.cluster) as history:

@@ -31,14 +31,10 @@ def test_each_owner_publishes_only_what_the_log_lacks_and_fences_the_last(journa
     journal.write([*journal.frames[:9], b"a stray message", *journal.frames[4:]])
     journal.deal(6)
     with journal.owner() as zombie:
-        zombie.offer(8, encode(journal.frames[8]))  # Faust skipped two
-        zombie.offer(9, b"a stray message")
-        zombie.offer(3, encode(journal.frames[3]))
-        zombie.drain()
+        journal.deal_on(zombie, 10)
         journal.deal(20, checkpoint=False)
         with pytest.raises(KafkaException, match="fenced"):
-            zombie.catch_up(25)
-            zombie.drain()
+            journal.deal_on(zombie, 25)
     journal.deal()
     assert journal.log() == journal.reference.records
     assert len(journal.reference.records) > 50
@@ -126,8 +122,9 @@ def test_a_gap_in_the_journal_stops_the_worker(journal, tmp_path):
 
 def test_another_deployments_frame_is_refused(journal):
     stranger = replace(journal.frames[0], deployment=Deployment("other", 1))
-    with journal.owner() as shard, pytest.raises(CheckFailed, match="of deployment other"):
-        shard.offer(0, encode(stranger))
+    journal.write([stranger])
+    with pytest.raises(CheckFailed, match="of deployment other"):
+        journal.deal()
 
 
 def test_an_upgraded_worker_starts_its_epoch_before_it_deals_the_backlog(journal, monkeypatch):
