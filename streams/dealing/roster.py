@@ -32,7 +32,7 @@ def election(shard: int) -> str:
 
 
 class Membership:
-    """Of a group whose prize is the one partition of operations. Its holder keeps it, whoever comes or goes."""
+    """Of a group whose prize is partition 0 of operations. Its holder keeps it, whoever comes or goes."""
 
     def __init__(self, cluster: Cluster, group: str, name: str, workers: int) -> None:
         heartbeat_seconds = cluster.heartbeat_seconds if group == ROSTER else _ELECTION_HEARTBEAT_SECONDS
@@ -59,10 +59,10 @@ class Membership:
     def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         consumer.incremental_assign([TopicPartition(each.topic, each.partition, OFFSET_END) for each in partitions])
         consumer.pause(partitions)
-        self._elected |= bool(partitions)
+        self._elected |= _has_prize(partitions)
 
     def _revoked(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
-        self._elected &= not partitions
+        self._elected &= not _has_prize(partitions)
 
 
 def read_roll(cluster: Cluster, admin: Admin, shards: int, before: Roll | None = None) -> Roll:
@@ -73,11 +73,16 @@ def read_roll(cluster: Cluster, admin: Admin, shards: int, before: Roll | None =
     owners, standbys = {}, {}
     for shard, (members, settled) in enumerate(elections):
         for name, member in members.items():
-            if member.assignment.topic_partitions if settled else before and before.owners.get(shard) == name:
+            stayed = before is not None and before.owners.get(shard) == name
+            if _has_prize(member.assignment.topic_partitions) if settled else stayed:
                 owners[shard] = name
         standbys[shard] = (members.keys() & alive.keys()) - {owners.get(shard)}
     workers = min((int(member.client_id.split("/")[1]) for member in alive.values()), default=shards)
     return Roll(sorted(alive), workers, owners, standbys)
+
+
+def _has_prize(partitions: list[TopicPartition]) -> bool:
+    return any(each.partition == 0 for each in partitions)
 
 
 def _members(group: str, answer: Any) -> tuple[dict[str, Any], bool]:

@@ -98,7 +98,7 @@ class _Worker:
                     if heirs or not roll or not set(roll.dealers) - {self._name} or waited > _HEIR_SECONDS:
                         seat.resign(has_heir=bool(heirs))
             time.sleep(_WATCH_SECONDS)
-        leaving.join(max(0.0, began + _STOP_SECONDS - time.monotonic()))
+        leaving.join(_ROLL_SECONDS)
 
     def _read_roll(self) -> Roll | None:
         post, before = self._post, self._roll

@@ -33,10 +33,11 @@ class Dealers:
         assert self.journal.log() == expected
 
     def await_standbys(self, number):
-        journal = self.journal
-        eventually(
-            lambda: len((roll := read_roll(journal.cluster, journal.admin, 1)).standbys[0]) == number and roll.owners
-        )
+        def listed():
+            roll = read_roll(self.journal.cluster, self.journal.admin, 1)
+            return roll.owners and len(roll.standbys[0]) == number
+
+        eventually(listed)
 
 
 @pytest.fixture
