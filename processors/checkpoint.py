@@ -167,6 +167,7 @@ def restore_account(desk: Desk, state: AccountState) -> None:
         order.symbol = market.symbol
         account.add_order(order)
         desk.index.watch_order(account, market, order)
+    desk.index.watch_waiting(account)
     stop_out.watch(desk, account, *exact_equity(account), account_margin(desk, account))
 
 

@@ -9,10 +9,11 @@ from processors.operations.accounts import take_operation
 from processors.operations.claims import amend_quote_history
 from processors.schedule.clock import Timetable
 from processors.schedule.reconfigure import start_epoch, take_settings
+from processors.terms.timeline import SettingsInput
 from processors.watch import stop_out, triggers
 from processors.watch.gate import admit, admit_in_full
 from schemas.claim_inputs import ImportQuotes, Strike
-from schemas.inputs import AccountOperation, Configure, Epoch, Instruction, Quote, SetGroup, SetSymbol
+from schemas.inputs import Epoch, Instruction, Quote
 from schemas.journal import Batch, Entry
 from schemas.log import LogRecord
 from schemas.snapshots import Snapshot
@@ -72,13 +73,14 @@ class Shard:
         desk.cause = taken.id
         if isinstance(taken, Instruction):
             take_instruction(desk, taken, desk.now if entry.taken is None else entry.taken)
-        elif isinstance(taken, AccountOperation):
-            take_operation(desk, taken)
-        elif isinstance(taken, Configure | SetSymbol | SetGroup):
+        elif (number := getattr(taken, "account", None)) is not None:
+            take_operation(desk, taken, number)
+        elif isinstance(taken, SettingsInput):
             take_settings(desk, taken)
             self.timetable.reschedule()
         elif isinstance(taken, Epoch):
             start_epoch(desk, taken)
+            self.timetable.reschedule()
         elif isinstance(taken, Strike | ImportQuotes):
             amend_quote_history(desk, taken)
         desk.cause = None
@@ -88,8 +90,12 @@ class Shard:
         desk = self.desk
         for number in sorted(woken):
             account, tickets = desk.accounts[number], woken[number]
-            if tickets and market.spec.trade_mode != "halted":
+            seq, called = desk.seq, account.margin_called
+            if tickets and account.terms(market).trade_mode != "halted":
                 if account.group.stop_out_first:
                     stop_out.check(desk, account)
                 triggers.fire(desk, account, market, tickets)
-            stop_out.settle(desk, account)
+            stop_out.watch(desk, account, *stop_out.check(desk, account))
+            # A wake that finds nothing leaves the account's checkpoint and snapshot as they are.
+            if desk.seq != seq or account.margin_called != called:
+                desk.changed.add(number)

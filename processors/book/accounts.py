@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from processors.book.ladder import GONE
 from processors.book.market import Market
 from processors.book.money import Pricing
+from processors.book.tallies import Profits, Tallies
 from processors.terms.groups import GroupSpec
+from processors.terms.symbols import SymbolSpec
 from schemas.fields import TICKETS_PER_ACCOUNT
 from schemas.state import AccountFields, Order, Position
 
@@ -61,6 +63,7 @@ class Account(AccountFields):
     position_refs: dict[str, Position] = field(default_factory=dict)
     order_refs: dict[str, Order] = field(default_factory=dict)
     holdings: dict[str, Holding] = field(default_factory=dict)
+    tallies: Tallies | None = None
 
     def __post_init__(self) -> None:
         self.join(self.group)
@@ -69,8 +72,17 @@ class Account(AccountFields):
         """Also to be called after any change to its terms or its symbols."""
         self.group = group
         self.markup = group.markup if self.own_markup is None else self.own_markup
+        self.tallies = None
         for holding in self.holdings.values():
             holding.margin_leverage = 0
+
+    def terms(self, market: Market) -> SymbolSpec:
+        """TERMS-GROUP: the symbol as its group has it."""
+        return market.terms[self.group.name]
+
+    def price(self, market: Market, sign: int) -> int:
+        """QUOTE-SPREAD: where it buys (1) or sells (-1)."""
+        return market.terms[self.group.name].marked_up(market.ask if sign > 0 else market.bid, sign, self.markup)
 
     @property
     def ticket(self) -> int:
@@ -93,12 +105,12 @@ class Account(AccountFields):
         if self.group.margin_price == "open":
             return holding.long_cost, holding.long_rates, holding.short_cost, holding.short_rates
         pricing, longs, shorts = holding.pricing, holding.long_lots, holding.short_lots
-        ask, bid = pricing.market.price(1, self.markup), pricing.market.bid
+        ask, bid = pricing.price(1, self.markup), pricing.price(-1, self.markup)
         return longs * ask, longs * pricing.margin_rate(1, ask), shorts * bid, shorts * pricing.margin_rate(-1, bid)
 
     def expected_price(self, market: Market, order: Order) -> int:
         """The price at which margin counts an order."""
-        return market.price(order.sign, self.markup) if order.at_market else order.limit_price or order.price
+        return self.price(market, order.sign) if order.at_market else order.limit_price or order.price
 
     def add_position(self, position: Position, pricing: Pricing) -> None:
         self.positions[position.ticket] = self.position_refs[position.ref] = position
@@ -108,11 +120,15 @@ class Account(AccountFields):
         holding.add(position, position.volume)
         self.accrued_swap += position.swap
         self.has_dealt = True
+        if self.tallies is not None:
+            self._tally(self.tallies, position, pricing, 1)
 
     def reduce_position(self, position: Position, lots: int, swap: int) -> None:
         """Takes away lots and their share of the swap; with the last lot, the position goes."""
         holding = self.holdings[position.symbol]
         holding.add(position, -lots)
+        if self.tallies is not None:
+            self._tally(self.tallies, position, holding.pricing, -1)
         position.volume -= lots
         position.swap -= swap
         position.closing = min(position.closing, position.volume)
@@ -123,6 +139,8 @@ class Account(AccountFields):
             position.stamp = GONE
             if not holding.long_lots and not holding.short_lots:
                 del self.holdings[position.symbol]
+        elif self.tallies is not None:
+            self._tally(self.tallies, position, holding.pricing, 1)
 
     def remove_position(self, position: Position) -> None:
         self.reduce_position(position, position.volume, position.swap)
@@ -132,9 +150,20 @@ class Account(AccountFields):
         if old := self.orders.get(order.ticket):
             old.stamp = GONE
         self.orders[order.ticket] = self.order_refs[order.ref] = order
+        if self.tallies is not None and (resting := self.tallies.resting) is not None:
+            if order.symbol in resting:
+                resting[order.symbol].put(order)
+            else:
+                self.tallies.resting = None
 
     def remove_order(self, order: Order) -> None:
         """An order that never rested is not here."""
         if old := self.orders.pop(order.ticket, None):
             old.stamp = GONE
             del self.order_refs[order.ref]
+            if self.tallies is not None and self.tallies.resting is not None:
+                self.tallies.resting[old.symbol].drop(old.ticket)
+
+    def _tally(self, tallies: Tallies, position: Position, pricing: Pricing, times: int) -> None:
+        if tallies.profits is not None:
+            tallies.profits.setdefault(position.symbol, Profits()).count(position, pricing, self.markup, times)

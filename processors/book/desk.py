@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from processors.book.accounts import Account
-from processors.book.conversion import Routes
+from processors.book.conversion import Routes, rate
 from processors.book.index import Index
 from processors.book.market import Market
 from processors.book.money import Pricing
@@ -30,8 +30,9 @@ class Desk:
         self.records: list[LogRecord] = []
         self.snapshots: list[Snapshot] | None = None  # None while nobody wants them
         self.changed: set[int] = set()  # accounts that may differ from when this was last emptied
+        self._settings_in_force = self.settings
         self._routes = Routes(())
-        self._pricings: dict[tuple[str, str], Pricing] = {}
+        self._pricings: dict[tuple[str, str], Pricing] = {}  # by symbol and group
 
     @property
     def rules_version(self) -> int:
@@ -52,16 +53,31 @@ class Desk:
         self.records.append(record)
 
     def pricing(self, symbol: str, account: Account) -> Pricing:
-        key = (symbol, account.group.currency)
-        pricing = self._pricings.get(key)
+        group = account.group
+        pricing = self._pricings.get((symbol, group.name))
         if pricing is None:
-            pricing = self._pricings[key] = Pricing(self.markets[symbol], key[1], self._routes)
+            market = self.markets[symbol]
+            pricing = Pricing(market, market.terms[group.name], group.currency, self.settings.currencies, self._routes)
+            self._pricings[symbol, group.name] = pricing
         return pricing
 
     def reroute(self) -> set[str]:
-        """Called when a symbol is added or first quoted. Returns the symbols that now convert another way."""
+        """Called when the settings change or a symbol is first quoted. Returns those that now convert another way."""
+        if self._settings_in_force is not self.settings:
+            self._settings_in_force = settings = self.settings
+            for symbol, market in self.markets.items():
+                market.terms = {group: terms[symbol] for group, terms in settings.terms.items()}
+            for (symbol, group), pricing in self._pricings.items():
+                pricing.respecify(settings.terms[group][symbol], settings.currencies)
         self._routes = Routes(self.markets.values())
         return {symbol for (symbol, _), pricing in self._pricings.items() if pricing.reroute(self._routes)}
+
+    def rate(self, source: str, target: str) -> tuple[int, int] | None:
+        """The rate at which a gain converts, if there is one."""
+        (source, source_per), (target, target_per) = map(self.settings.currencies.unit, (source, target))
+        route, quoted = self._routes.between(source, target)
+        numerator, denominator = rate(route, high=False)
+        return (numerator * target_per, denominator * source_per) if route or quoted else None
 
     def accounts_in_order(self) -> list[Account]:
         return [self.accounts[number] for number in sorted(self.accounts)]

@@ -6,12 +6,16 @@ The index may wake too many and never too few: whoever is woken is tested by the
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from heapq import heappop, heappush
 
 from processors.book.accounts import Account
 from processors.book.ladder import STAMP_MASK, Ladder
 from processors.book.market import Ladders, Market
+from processors.terms.changes import next_due
 from schemas.fields import TICKETS_PER_ACCOUNT
 from schemas.state import Order, Position
+from schemas.times import NEVER_US
+from schemas.waiting import Waiting
 
 Woken = dict[int, set[int]]  # the tickets to test, by account; an account may be woken with none
 Bounds = dict[Ladder, int]
@@ -22,10 +26,14 @@ ANY_BID = 0  # the key of a `bid_up` entry that every quote reaches
 class Index:
     # An account with more positions than this is first valued from its totals, and exactly only if that leaves doubt.
     exact_positions = 8
+    # One with more positions or orders than this keeps tallies, which would cost a smaller one too much memory.
+    untallied = 48
 
     def __init__(self) -> None:
         self._ladders: list[Ladder] = []
         self.expiries = self._new_ladder()
+        self._alarms: dict[int, set[int]] = {}  # accounts, by time
+        self._alarm_times = [NEVER_US]
 
     def new_ladders(self) -> Ladders:
         return Ladders(self._new_ladder)
@@ -63,6 +71,22 @@ class Index:
     def expired(self, time: int) -> Woken:
         return _by_account(self.expiries.pop_reached(time))
 
+    def next_alarm(self) -> int:
+        return self._alarm_times[0]
+
+    def alarmed(self, time: int) -> list[int]:
+        """Takes out the accounts on which something may be due at that time. Each must be watched again."""
+        return sorted(self._alarms.pop(heappop(self._alarm_times))) if self._alarm_times[0] == time else []
+
+    def set_alarm(self, account: Account, time: int) -> None:
+        if time not in self._alarms:
+            heappush(self._alarm_times, time)
+        self._alarms.setdefault(time, set()).add(account.number)
+
+    def watch_waiting(self, account: Account) -> None:
+        if account.waiting is not None and (time := first_due(account.waiting)) < NEVER_US:
+            self.set_alarm(account, time)
+
     def watch_account(self, account: Account, bounds: Bounds) -> None:
         """Replaces its bounds."""
         account.stamp = (account.stamp + 1) & STAMP_MASK
@@ -76,7 +100,7 @@ class Index:
         order.stamp = (order.stamp + 1) & STAMP_MASK
         if order.expires:
             self.expiries.push(order.expires, order)
-        if market.spec.trade_mode == "halted":
+        if account.terms(market).trade_mode == "halted":
             return
         if order.at_market:
             market.ladders.bid_up.push(ANY_BID, order)
@@ -86,7 +110,7 @@ class Index:
 
     def watch_position(self, account: Account, market: Market, position: Position) -> None:
         position.stamp = (position.stamp + 1) & STAMP_MASK
-        spec, sign = market.spec, position.sign
+        spec, sign = account.terms(market), position.sign
         if spec.trade_mode == "halted":
             return
         if position.closing:
@@ -105,6 +129,11 @@ class Index:
         return self._ladders[-1]
 
 
+def first_due(waiting: Waiting) -> int:
+    changes = waiting.schedule.changes if waiting.schedule else []
+    return min([next_due(changes), *(request.valid_until + 1 for request in waiting.requests)])
+
+
 def _watch_level(
     account: Account, market: Market, owner: Order | Position, sign: int, direction: int, level: int, on_last: bool
 ) -> None:
@@ -113,8 +142,7 @@ def _watch_level(
         ladder = market.ladders.last_up if direction > 0 else market.ladders.last_down
     else:
         ladder = market.ladders.by_move[sign][direction]
-        if sign > 0:
-            level -= account.markup * market.spec.point
+        level = account.terms(market).feed_level(level, sign, direction, account.markup)
     ladder.push(direction * level, owner)
 
 

@@ -28,18 +28,13 @@ class Ladders:
 class Market(MarketState):
     spec: SymbolSpec
     ladders: Ladders
+    terms: dict[str, SymbolSpec] = field(default_factory=dict)  # TERMS-GROUP, by group
     # These three matter only in the step of the quote that set them, so no checkpoint holds them.
     previous_bid: int = 0
     previous_ask: int = 0
     opening_quote: int = 0
     _session: Session = field(default=_UNKNOWN, init=False)
     _no_trade: Session = field(default=_UNKNOWN, init=False)
-
-    def price(self, sign: int, markup: int) -> int:
-        """QUOTE-SPREAD: where an account with that markup buys (1) or sells (-1)."""
-        if sign < 0:
-            return self.bid
-        return self.ask + markup * self.spec.point if markup else self.ask
 
     @property
     def is_gap(self) -> bool:
@@ -61,9 +56,9 @@ class Market(MarketState):
             self._no_trade = self.spec.calendar.no_trade_window(now)
         return now >= self._no_trade.start
 
-    def is_close_only(self, now: int) -> bool:
-        spec = self.spec
-        if spec.trade_mode == "close_only" or now >= spec.close_only_from:
+    def is_close_only(self, now: int, spec: SymbolSpec, sign: int) -> bool:
+        """For a group with those terms, and a deal with that sign."""
+        if spec.trade_mode in ("close_only", "short_only" if sign > 0 else "long_only") or now >= spec.close_only_from:
             return True
         minutes = spec.close_only_minutes
         return minutes is not None and now >= self.session(now).end - minutes * 60_000_000

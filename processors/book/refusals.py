@@ -10,6 +10,7 @@ from schemas.log import RejectedRecord
 CODES = {
     "no_liquidity": 10006,
     "gap": 10006,
+    "refused": 10006,
     "timeout": 10012,
     "unknown_account": 10013,
     "unknown_symbol": 10013,
@@ -45,5 +46,7 @@ class Refusal(NamedTuple):
         return self.finer_code or CODES[self.reason]
 
 
-def log_refusal(desk: Desk, account: int | None, refused: Input, refusal: Refusal) -> None:
-    desk.log(RejectedRecord(refused.TYPE, refusal.reason, refusal.code, refusal.message), refusal.rule, account)
+def log_refusal(desk: Desk, account: int | None, refused: Input | str, refusal: Refusal) -> None:
+    """`refused` is the input, or only its type."""
+    action = refused if isinstance(refused, str) else refused.TYPE
+    desk.log(RejectedRecord(action, refusal.reason, refusal.code, refusal.message), refusal.rule, account)

@@ -62,7 +62,7 @@ def close(desk: Desk, account: Account, position: Position, lots: int, price: in
     """Closes lots at a price, with commission."""
     pricing = account.holdings[position.symbol].pricing
     profit = pricing.profit(position.sign * (price - position.price), lots, price)
-    book_closing(desk, account, position, lots, price, profit, pricing.commission(lots, price), cause)
+    book_closing(desk, account, position, lots, price, profit, pricing.commission(0, lots, price), cause)
     after_closing(desk, account)
 
 
@@ -96,7 +96,6 @@ def after_closing(desk: Desk, account: Account) -> None:
 def _record(
     account: Account, pricing: Pricing, position: Position, sign: int, entry: str, lots: int, price: int, cause: Cause
 ) -> DealRecord:
-    market = pricing.market
     return DealRecord(
         ticket=position.ticket,
         ref=position.ref,
@@ -110,8 +109,8 @@ def _record(
         commission=0,
         reason=cause.reason,
         balance=account.balance,
-        bid=market.bid,
-        ask=market.price(1, account.markup),
+        bid=pricing.price(-1, account.markup),
+        ask=pricing.price(1, account.markup),
         level=cause.level or None,
         kind=cause.kind,
         order_ticket=cause.order_ticket,

@@ -14,13 +14,13 @@ def has_depth(market: Market, sign: int) -> bool:
 def walk(account: Account, market: Market, sign: int, lots: int, limit: int = 0) -> tuple[int, int]:
     """How many of the lots can be dealt, no worse than `limit` if there is one, and their average price."""
     depth = market.asks if sign > 0 else market.bids
-    best = market.price(sign, account.markup)
+    best = account.price(market, sign)
     if not depth:
         return lots, best
-    markup = best - market.price(sign, 0)
+    spec = account.terms(market)
     used, found, cost = _used(account, market, sign), 0, 0
     for level in depth:
-        price = level.price_e9 + markup
+        price = spec.marked_up(level.price_e9, sign, account.markup)
         if found == lots or (limit and sign * (price - limit) > 0):
             break
         taken = min(lots - found, max(level.lots_e9 - used, 0))

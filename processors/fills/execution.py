@@ -10,7 +10,7 @@ from processors.book.refusals import Refusal
 from processors.fills import deals, depth
 from processors.fills.deals import Cause, Opening
 from processors.fills.margin_check import check_opening
-from processors.margin.margin import tier_leverage
+from processors.margin.formula import tier_leverage
 from schemas.numbers import average_price
 from schemas.state import Order, Position
 
@@ -55,10 +55,9 @@ def plan(desk: Desk, account: Account, order: Order, lots: int, price: int) -> O
             order.trailing,
             order.comment,
         )
-    tier = tier_leverage(account, new.volume - (old.volume if old else 0))
-    opening = Opening(
-        pricing, lots, price, old, new, new_lots, margin_rate, profit, pricing.commission(lots, price), tier
-    )
+    tier = tier_leverage(desk, account, new.volume - (old.volume if old else 0))
+    commission = pricing.commission(new_lots, lots - new_lots, price)
+    opening = Opening(pricing, lots, price, old, new, new_lots, margin_rate, profit, commission, tier)
     return check_opening(desk, account, order, opening) or opening
 
 

@@ -4,8 +4,9 @@ from processors.book.accounts import Account, Holding
 from processors.book.desk import Desk
 from processors.book.refusals import LIMIT_VOLUME, Refusal
 from processors.fills.deals import Opening
-from processors.margin.equity import exact_equity, floating_profit, least_equity
-from processors.margin.margin import account_margin, margin_of, opening_extra, orders_hold_margin
+from processors.margin.equity import equity_range, exact_equity, floating_profit
+from processors.margin.formula import account_leverage, opening_extra
+from processors.margin.margin import account_margin, margin_of
 from schemas.numbers import number_text
 from schemas.state import Order
 
@@ -20,9 +21,9 @@ def check_opening(desk: Desk, account: Account, order: Order, opening: Opening) 
         trial.add(old, -old.volume)
         gain -= floating_profit(account, old, pricing)
     trial.add(new, new.volume)
-    holdings = (account.holdings | {new.symbol: trial}).values()
-    margin = margin_of(desk, account, opening.tier_leverage, holdings, _other_orders(desk, account, order))
-    extra = opening_extra(account, pricing, opening.tier_leverage, opening.new_lots, opening.margin_rate)
+    margin = margin_of(desk, account, opening.tier_leverage, account.holdings | {new.symbol: trial}, order)
+    leverage, gross_lots = account_leverage(account, opening.tier_leverage), trial.long_lots + trial.short_lots
+    extra = opening_extra(pricing, new.sign, opening.new_lots, opening.price, leverage, gross_lots)
     refusal = _check_equity(desk, account, gain, margin + extra)
     if refusal and held and _is_free_hedge(desk, account, held, order, margin):
         refusal = None
@@ -35,11 +36,11 @@ def check_resting(desk: Desk, account: Account, order: Order) -> Refusal | None:
     if not account.group.pending_margin and not pricing.market.spec.is_forts:
         return None
     tier = account.tier_leverage
-    margin = margin_of(desk, account, tier, account.holdings.values(), [*_other_orders(desk, account, order), order])
+    margin = margin_of(desk, account, tier, account.holdings, order, rests=True)
     if order.ticket in account.orders and margin <= account_margin(desk, account):
         return None
-    margin_rate = pricing.margin_rate(order.sign, account.expected_price(pricing.market, order))
-    extra = opening_extra(account, pricing, tier, order.volume - order.filled, margin_rate)
+    lots, price = order.volume - order.filled, account.expected_price(pricing.market, order)
+    extra = opening_extra(pricing, order.sign, lots, price, account_leverage(account, tier), lots)
     refusal = _check_equity(desk, account, 0, margin + extra)
     held = account.holdings.get(order.symbol)
     return None if refusal and held and _is_free_hedge(desk, account, held, order, margin) else refusal
@@ -62,7 +63,8 @@ def _check_total_volume(account: Account, added_lots: int) -> Refusal | None:
 
 
 def _check_equity(desk: Desk, account: Account, gain: int, needed: int) -> Refusal | None:
-    if len(account.positions) > desk.index.exact_positions and least_equity(account)[0] + gain >= needed:
+    count, index = len(account.positions), desk.index
+    if count > index.exact_positions and equity_range(account, count > index.untallied)[0] + gain >= needed:
         return None
     equity = exact_equity(account)[0] + gain
     if equity >= needed:
@@ -73,11 +75,7 @@ def _check_equity(desk: Desk, account: Account, gain: int, needed: int) -> Refus
 
 
 def _is_free_hedge(desk: Desk, account: Account, held: Holding, order: Order, margin: int) -> bool:
+    if account.group.netting and not desk.rules.free_hedge_when_netting:
+        return False
     against_net = order.sign * (held.long_lots - held.short_lots) < 0
     return account.group.hedge_without_margin and against_net and margin <= account_margin(desk, account)
-
-
-def _other_orders(desk: Desk, account: Account, order: Order) -> list[Order]:
-    if not orders_hold_margin(desk, account):
-        return []
-    return [other for other in account.orders.values() if other.ticket != order.ticket]

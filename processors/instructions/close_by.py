@@ -47,7 +47,7 @@ def _close_pairs(
     desk: Desk, account: Account, market: Market, firsts: list[Position], seconds: list[Position], rule: str
 ) -> Refusal | None:
     frozen = (checks.check_frozen(account, market, each) for each in firsts + seconds)
-    if refusal := checks.check_market(desk, market, opens=False) or next(filter(None, frozen), None):
+    if refusal := checks.check_market(desk, market, 0, account.terms(market)) or next(filter(None, frozen), None):
         return refusal
     pricing, cause = desk.pricing(market.symbol, account), Cause(rule, "client", "close_by")
     queues = deque(firsts), deque(seconds)
@@ -75,7 +75,7 @@ def _merged(account: Account, market: Market, oldest_first: list[Position]) -> P
     """One position under a new ticket. Of a single one, it keeps everything else."""
     newest = oldest_first[-1]
     volume = sum(each.volume for each in oldest_first)
-    exit_price = market.price(-newest.sign, account.markup)
+    exit_price = account.price(market, -newest.sign)
 
     def nearest(levels: list[int]) -> int:
         return min(filter(None, levels), key=lambda level: abs(level - exit_price), default=0)

@@ -38,10 +38,11 @@ def place_order(desk: Desk, account: Account, request: Place) -> Refusal | None:
         request.expires or 0,
     )
     return (
-        _check_shape(market, order)
-        or checks.check_market(desk, market, opens=True)
+        checks.check_offered(account, market)
+        or _check_shape(market, order)
+        or checks.check_market(desk, market, order.sign, account.terms(market))
         or checks.check_quote(desk, account, market)
-        or checks.check_volume(market, order.volume)
+        or checks.check_volume(account.terms(market), order.volume)
         or checks.check_level(account, market, order)
         or checks.check_limit_price(account, market, order)
         or checks.check_stops(
@@ -73,7 +74,7 @@ def cancel_order(desk: Desk, account: Account, request: Cancel) -> Refusal | Non
             return checks.not_found(request.ticket, request.ref)
         return Refusal("invalid_request", f"ticket {position.ticket} is a position, not an order")
     market = desk.markets[order.symbol]
-    refusal = checks.check_market(desk, market, opens=False) or checks.check_frozen(account, market, order)
+    refusal = checks.check_market(desk, market, 0, account.terms(market)) or checks.check_frozen(account, market, order)
     if refusal is None:
         end_order(desk, account, order, "canceled", "ORDER-STATES")
     return refusal
@@ -83,10 +84,10 @@ def _modify_position(desk: Desk, account: Account, position: Position, request: 
     market = desk.markets[position.symbol]
     sl, tp = _change(position.sl, request.sl), _change(position.tp, request.tp)
     trailing = _change(position.trailing, request.trailing)
-    exit_price = market.price(-position.sign, account.markup)
+    exit_price = account.price(market, -position.sign)
     if refusal := (
         checks.check_digits(market, sl, tp)
-        or checks.check_market(desk, market, opens=False)
+        or checks.check_market(desk, market, 0, account.terms(market))
         or checks.check_quote(desk, account, market)
         or checks.check_frozen(account, market, position)
         or checks.check_stops(account, market, position.sign, exit_price, sl, tp, trailing)
@@ -114,10 +115,10 @@ def _modify_order(desk: Desk, account: Account, old: Order, request: Modify) -> 
     if moved and old.at_market:
         return Refusal("invalid_request", f"order {old.ticket} is being filled at the market, and has no level to move")
     sl, tp = (new.sl, new.tp) if moved else (_change(old.sl, new.sl), _change(old.tp, new.tp))
-    anchor = market.price(-new.sign, account.markup) if new.at_market else new.limit_price or new.price
+    anchor = account.price(market, -new.sign) if new.at_market else new.limit_price or new.price
     refusal = (
         _check_shape(market, new)
-        or checks.check_market(desk, market, opens=False)
+        or checks.check_market(desk, market, 0, account.terms(market))
         or checks.check_quote(desk, account, market)
         or checks.check_frozen(account, market, old)
         or (checks.check_level(account, market, new) if new.price != old.price else None)
@@ -137,12 +138,12 @@ def _put_to_work(desk: Desk, account: Account, market: Market, order: Order, rul
     deals_now = (
         order.style == "limit"
         and checks.execution_mode(account, market) == "exchange"
-        and order.sign * (market.price(order.sign, account.markup) - order.price) <= 0
+        and order.sign * (account.price(market, order.sign) - order.price) <= 0
     )
     if deals_now:
         lots, price = depth.walk(account, market, order.sign, wanted, order.price)
         opening = (
-            checks.check_market(desk, market, opens=True)
+            checks.check_market(desk, market, order.sign, account.terms(market))
             or depth.check_liquidity(order.filling, wanted, lots)
             or execution.plan(desk, account, order, lots, price)
         )

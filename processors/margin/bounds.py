@@ -21,7 +21,7 @@ from processors.book.accounts import Account, Holding
 from processors.book.conversion import rate
 from processors.book.desk import Desk
 from processors.book.index import ANY_BID, Bounds
-from processors.book.ladder import UNREACHABLE
+from processors.book.ladder import UNREACHABLE, Ladder
 from processors.book.market import Market
 from processors.book.money import Pricing
 from processors.margin.margin import floating_margin
@@ -34,8 +34,8 @@ _MAX_OWN = 1 << _SHARE_BITS - 3
 _MAX_OTHER = 1 << _SHARE_BITS - 5
 
 
-def account_bounds(desk: Desk, account: Account, equity: int, converted: int, margin: int) -> Bounds:
-    """`equity` may be too low, unless the account is in margin call; `converted` is as `exact_equity` gives it."""
+def account_bounds(desk: Desk, account: Account, equity: int, converted: int, margin: int, doubt: int) -> Bounds:
+    """The true equity is up to `doubt` above `equity`; `converted` is at least what `exact_equity` gives."""
     group, floating, holdings = account.group, floating_margin(desk, account), account.holdings.values()
     roots = [isqrt(_exposure(holding, account.markup)) + 1 for holding in holdings]
     rates = {
@@ -51,34 +51,34 @@ def account_bounds(desk: Desk, account: Account, equity: int, converted: int, ma
         ((1, reset_level), (-1, stop_level)) if account.margin_called else ((-1, max(call_level, stop_level)),)
     ):
         room = direction * (level * margin // PERCENT - equity) - (len(account.positions) + 1) * group.minor
+        room -= doubt if direction > 0 else 0
         margin_roots = []
-        for _, amount in floating:
-            room -= level * 2 * group.minor // PERCENT + 1
-            margin_roots.append(isqrt(level * 4 * (amount + group.minor) // PERCENT + 1) + 1)
+        for _, amount, roundings in floating:
+            room -= level * roundings * group.minor // PERCENT + 1
+            margin_roots.append(isqrt(level * 4 * (amount + roundings * group.minor) // PERCENT + 1) + 1)
         room, other = _share_of_rates(room, converted)
         each_root = (room << _SHARE_BITS) // (sum(roots) + sum(margin_roots))
         # These keep the floating profit from rising (1) or falling (-1) too far.
         for holding, root in zip(holdings, roots):  # noqa: B905
             own = min(_MAX_OWN, each_root // root)
             if holding.long_lots:
-                _bound(bounds, holding.pricing.market, -1, direction, own)
+                _bound_own(bounds, holding.pricing, account.markup, -1, direction, own)
             if holding.short_lots:
-                _bound(bounds, holding.pricing.market, 1, -direction, own)
+                _bound_own(bounds, holding.pricing, account.markup, 1, -direction, own)
         for market in rates.values():
             _bound(bounds, market, -1, direction, other)
             _bound(bounds, market, 1, -direction, other)
         if floating:
-            for (pricing, _), root in zip(floating, margin_roots, strict=True):
-                _bound_margin(bounds, pricing, min(_MAX_OWN, each_root // root))
+            for (pricing, _, _), root in zip(floating, margin_roots, strict=True):
+                _bound_margin(bounds, pricing, account.markup, min(_MAX_OWN, each_root // root))
     return bounds
 
 
 def wake_when_closable(account: Account, bounds: Bounds) -> None:
     """A stop-out that found nothing to close waits for a quote on what the account holds, whatever its price."""
     for holding in account.holdings.values():
-        market = holding.pricing.market
-        if market.spec.trade_mode != "halted":
-            bounds[market.ladders.bid_up] = ANY_BID
+        if holding.pricing.spec.trade_mode != "halted":
+            bounds[holding.pricing.market.ladders.bid_up] = ANY_BID
 
 
 def _share_of_rates(room: int, converted: int) -> tuple[int, int]:
@@ -89,18 +89,34 @@ def _share_of_rates(room: int, converted: int) -> tuple[int, int]:
     return room - (3 * converted * other >> _SHARE_BITS) - 1, other
 
 
-def _bound_margin(bounds: Bounds, pricing: Pricing, own: int) -> None:
-    for market in (pricing.market, *(leg.market for leg in pricing.margin_route)):
-        for sign, way in product((1, -1), repeat=2):
-            _bound(bounds, market, sign, way, own)
+def _bound_margin(bounds: Bounds, pricing: Pricing, markup: int, own: int) -> None:
+    for sign, way in product((1, -1), repeat=2):
+        _bound_own(bounds, pricing, markup, sign, way, own)
+        for leg in pricing.margin_route:
+            _bound(bounds, leg.market, sign, way, own)
+
+
+def _bound_own(bounds: Bounds, pricing: Pricing, markup: int, sign: int, direction: int, share: int) -> None:
+    """On the price that the account sees, which a markup and its rounding set apart from the feed's."""
+    if not markup and not pricing.marks_up:
+        _bound(bounds, pricing.market, sign, direction, share)
+        return
+    price = pricing.price(sign, markup)
+    distance = price * share >> _SHARE_BITS
+    level = pricing.spec.feed_level(price + direction * (distance + 1), sign, direction, markup)
+    _tighten(bounds, pricing.market.ladders.by_move[sign][direction], direction * level, distance)
 
 
 def _bound(bounds: Bounds, market: Market, sign: int, direction: int, share: int) -> None:
-    ladder, price = market.ladders.by_move[sign][direction], market.ask if sign > 0 else market.bid
+    price = market.ask if sign > 0 else market.bid
     distance = price * share >> _SHARE_BITS
+    _tighten(bounds, market.ladders.by_move[sign][direction], direction * price + distance + 1, distance)
+
+
+def _tighten(bounds: Bounds, ladder: Ladder, key: int, distance: int) -> None:
     # Up to a sixteenth of the distance is given away, so that many accounts share one rung of the ladder.
     coarse = (distance >> 5).bit_length()
-    key = direction * price + distance + 1 >> coarse << coarse
+    key = key >> coarse << coarse
     if key < bounds.get(ladder, UNREACHABLE):
         bounds[ladder] = key
 
@@ -108,11 +124,10 @@ def _bound(bounds: Bounds, market: Market, sign: int, direction: int, share: int
 def _exposure(holding: Holding, markup: int) -> int:
     """In account currency: at least what the holding gains or loses, over the share by which its prices move."""
     pricing = holding.pricing
-    market = pricing.market
-    per_lot, scale = market.spec.contract
+    per_lot, scale = pricing.contract
     if pricing.by_own_price:
-        return (holding.long_cost + holding.short_cost) * per_lot * 8 // (7 * scale * market.bid) + 1
-    value = (holding.long_lots + holding.short_lots) * market.price(1, markup) * per_lot
+        return (holding.long_cost + holding.short_cost) * per_lot * 8 // (7 * scale * pricing.price(-1, markup)) + 1
+    value = (holding.long_lots + holding.short_lots) * pricing.price(1, markup) * per_lot
     if not pricing.route:
         return value // (scale * ONE) + 1
     high, high_scale = rate(pricing.route, high=True)

@@ -3,18 +3,25 @@
 from processors.book.accounts import Account
 from processors.book.conversion import rate
 from processors.book.money import Pricing
+from processors.book.tallies import Profits, Tallies, valuing_prices
 from schemas.numbers import ONE, divide
 from schemas.state import Position
 
 
 def floating_profit(account: Account, position: Position, pricing: Pricing) -> int:
-    exit_price = pricing.market.price(-position.sign, account.markup)
+    exit_price = pricing.price(-position.sign, account.markup)
     return pricing.profit(position.sign * (exit_price - position.price), position.volume, exit_price)
 
 
 def exact_equity(account: Account) -> tuple[int, int]:
     """The equity, and the size of the profits and losses in it that depend on another symbol's rate."""
     equity, converted = account.balance + account.credit + account.accrued_swap, 0
+    if account.tallies is not None and (tallied := account.tallies.profits) is not None:
+        _revalue(account, tallied)
+        for symbol, holding in account.holdings.items():
+            equity += tallied[symbol].total
+            converted += tallied[symbol].size if holding.pricing.route and not holding.pricing.by_own_price else 0
+        return equity, converted
     for position in account.positions.values():
         pricing = account.holdings[position.symbol].pricing
         profit = floating_profit(account, position, pricing)
@@ -24,28 +31,59 @@ def exact_equity(account: Account) -> tuple[int, int]:
     return equity, converted
 
 
-def least_equity(account: Account) -> tuple[int, int]:
-    """Bounds on the two figures of `exact_equity`, from below and from above, at a cost that ignores position count."""
-    equity = account.balance + account.credit + account.accrued_swap - len(account.positions) * account.group.minor
-    converted = 0
-    for holding in account.holdings.values():
+def equity_range(account: Account, tally: bool) -> tuple[int, int, int]:
+    """The least and the most that the equity can be, and the most that `exact_equity`'s second figure can.
+
+    Its cost ignores the count of positions. With `tally` the account keeps running sums, and the range is narrower.
+    """
+    tallied = _tallied(account) if tally else None
+    rounding = len(account.positions) * account.group.minor // 2 + 4 * len(account.holdings)
+    equity, doubt, converted = account.balance + account.credit + account.accrued_swap, 0, 0
+    for symbol, holding in account.holdings.items():
         pricing = holding.pricing
-        market = pricing.market
-        bid, ask = market.bid, market.price(1, account.markup)
-        per_lot, scale = market.spec.contract
+        bid, ask = pricing.price(-1, account.markup), pricing.price(1, account.markup)
+        per_lot, scale = pricing.contract
         longs, shorts = holding.long_lots * bid - holding.long_cost, holding.short_cost - holding.short_lots * ask
         if pricing.by_own_price:
             equity += longs * per_lot // (scale * bid) + shorts * per_lot // (scale * ask)
         elif not pricing.route:
             equity += (longs + shorts) * per_lot // (scale * ONE)
         else:
-            # Gains and losses convert at different sides, and totals cannot tell them apart: take the most of both.
-            losses = (holding.long_cost + holding.short_lots * ask) * per_lot // (scale * ONE) + 1
-            gains = (holding.short_cost + holding.long_lots * bid) * per_lot // (scale * ONE)
+            # Losses convert at the higher side, and totals cannot tell how much of the net result they are.
+            if tallied is None:
+                losses = holding.long_cost + holding.short_lots * ask
+            else:
+                losses = holding.long_lots * max(tallied[symbol].highest_long - bid, 0)
+                losses += holding.short_lots * max(ask - tallied[symbol].lowest_short, 0)
             (low, low_scale), (high, high_scale) = rate(pricing.route, high=False), rate(pricing.route, high=True)
-            equity += gains * low // low_scale + -losses * high // high_scale
-            converted += (gains + 1 + losses) * high // high_scale + 1
-    return equity, converted
+            scale *= ONE
+            equity += (longs + shorts) * per_lot * low // (scale * low_scale)
+            doubt += losses * per_lot * (high * low_scale - low * high_scale) // (scale * low_scale * high_scale)
+            converted += (longs + shorts + 2 * losses) * per_lot * high // (scale * high_scale) + 1
+    return equity - doubt - rounding, equity + rounding, converted and converted + 4 * rounding
+
+
+def _tallied(account: Account) -> dict[str, Profits]:
+    tallies = account.tallies = account.tallies or Tallies()
+    if tallies.profits is None:
+        tallies.profits = {symbol: Profits() for symbol in account.holdings}
+        for each in account.positions.values():
+            tallies.profits[each.symbol].count(each, account.holdings[each.symbol].pricing, account.markup, 1)
+    return tallies.profits
+
+
+def _revalue(account: Account, tallied: dict[str, Profits]) -> None:
+    stale = {}
+    for symbol, holding in account.holdings.items():
+        profits, prices = tallied[symbol], valuing_prices(holding.pricing, account.markup)
+        if profits.prices != prices:
+            profits.prices, profits.total, profits.size = prices, 0, 0
+            stale[symbol] = holding.pricing
+    for position in account.positions.values() if stale else ():
+        if pricing := stale.get(position.symbol):
+            profit, profits = floating_profit(account, position, pricing), tallied[position.symbol]
+            profits.total += profit
+            profits.size += abs(profit) + pricing.minor
 
 
 def margin_level(equity: int, margin: int) -> int | None:

@@ -1,70 +1,80 @@
 """MARGIN-MODE for `exchange_forts`: the larger of what the buy side and the sell side would need."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
 from processors.book.accounts import Account, Holding
-from processors.book.desk import Desk
 from processors.book.money import RATE_ONE, Pricing
+from processors.book.tallies import Resting, Shape
 from processors.terms.symbols import SymbolSpec
 from schemas.numbers import ONE, average_price
-from schemas.state import Order
 
 
-class FortsMargin(NamedTuple):
-    pricing: Pricing
-    margin: int
-    gross: int  # all its terms added without their signs, which bounds how prices can move it
-
-
-class _Lots(NamedTuple):
+class Lots(NamedTuple):
     sign: int
     lots: int
-    price: int
+    cost: int  # lots x price
     rate: Fraction
     is_order: bool
 
 
-def forts_margins(
-    desk: Desk, account: Account, holdings: Iterable[Holding], orders: Iterable[Order]
-) -> Iterator[FortsMargin]:
-    by_pricing: dict[Pricing, list[_Lots]] = defaultdict(list)
-    for holding in holdings:
-        if holding.pricing.market.spec.is_forts:
-            long_cost, long_rates, short_cost, short_rates = account.margin_totals(holding)
-            sides = ((1, holding.long_lots, long_cost, long_rates), (-1, holding.short_lots, short_cost, short_rates))
-            by_pricing[holding.pricing] += [
-                _Lots(sign, lots, average_price(cost, lots), Fraction(rates, lots * RATE_ONE), is_order=False)
-                for sign, lots, cost, rates in sides
-                if lots
-            ]
-    for order in orders:
-        if desk.markets[order.symbol].spec.is_forts:
-            pricing = desk.pricing(order.symbol, account)
-            price = account.expected_price(pricing.market, order)
-            rate = Fraction(pricing.margin_rate(order.sign, price), RATE_ONE)
-            by_pricing[pricing].append(_Lots(order.sign, order.volume - order.filled, price, rate, is_order=True))
-    for pricing, parts in by_pricing.items():
-        spec = pricing.market.spec
-        larger = max(_side(spec, 1, parts), _side(spec, -1, parts), Fraction(0))
-        yield FortsMargin(pricing, pricing.rounded(larger.numerator, larger.denominator), _gross(spec, parts))
+def forts_parts(
+    account: Account, holding: Holding | None, resting: Resting | None, extra: Iterable[tuple[Shape, int]] = ()
+) -> list[Lots]:
+    """A symbol's position and its orders, with each of `extra` counted so many times more."""
+    parts = []
+    if holding is not None:
+        long_cost, long_rates, short_cost, short_rates = account.margin_totals(holding)
+        sides = ((1, holding.long_lots, long_cost, long_rates), (-1, holding.short_lots, short_cost, short_rates))
+        parts += [
+            Lots(sign, lots, lots * average_price(cost, lots), Fraction(rates, lots * RATE_ONE), is_order=False)
+            for sign, lots, cost, rates in sides
+            if lots
+        ]
+    if resting is not None:
+        pricing = resting.pricing
+        for sign in (1, -1):
+            at_market = resting.lots[sign, True]
+            if lots := resting.lots[sign, False] + at_market:
+                cost = resting.costs[sign] + at_market * pricing.price(sign, account.markup)
+                parts.append(Lots(sign, lots, cost, _order_rate(pricing, sign), is_order=True))
+        parts += [order_part(account, pricing, (sign, times * lots, price)) for (sign, lots, price), times in extra]
+    return parts
 
 
-def _side(spec: SymbolSpec, sign: int, parts: list[_Lots]) -> Fraction:
-    total = Fraction(0)
+def order_part(account: Account, pricing: Pricing, shape: Shape) -> Lots:
+    sign, lots, price = shape
+    cost = lots * (price or pricing.price(sign, account.markup))
+    return Lots(sign, lots, cost, _order_rate(pricing, sign), is_order=True)
+
+
+def forts_margin(pricing: Pricing, parts: list[Lots]) -> int:
+    larger = max(side_margin(pricing.spec, 1, parts), side_margin(pricing.spec, -1, parts), Fraction(0))
+    return pricing.rounded(larger.numerator, larger.denominator)
+
+
+def side_margin(spec: SymbolSpec, sign: int, parts: list[Lots]) -> Fraction:
+    total, (per_move, scale) = Fraction(0), spec.contract
     for part in parts:
         if part.sign == sign or not part.is_order:
-            move = sign * (part.price - (spec.settlement_price or part.price))
-            total += sign * part.sign * part.lots * (_initial(spec, sign) + move * Fraction(*spec.contract)) * part.rate
-    return total / ONE
+            moves = sign * (part.cost - part.lots * spec.settlement_price) if spec.settlement_price else 0
+            total += sign * part.sign * (part.lots * _initial(spec, sign) * scale + moves * per_move) * part.rate
+    return total / (scale * ONE)
 
 
-def _gross(spec: SymbolSpec, parts: list[_Lots]) -> int:
+def gross_margin(spec: SymbolSpec, parts: list[Lots]) -> int:
+    """All its terms added without their signs, which bounds how prices can move it."""
     initial, per_move = max(_initial(spec, 1), _initial(spec, -1)), Fraction(*spec.contract)
     settlement = spec.settlement_price or 0
-    return sum(part.lots * (initial + (part.price + settlement) * per_move) * part.rate // ONE + 1 for part in parts)
+    return sum(
+        (part.lots * initial + (part.cost + part.lots * settlement) * per_move) * part.rate // ONE + 1 for part in parts
+    )
+
+
+def _order_rate(pricing: Pricing, sign: int) -> Fraction:
+    """Such a symbol is no currency pair, so its rate does not depend on its own price."""
+    return Fraction(pricing.margin_rate(sign, ONE), RATE_ONE)
 
 
 def _initial(spec: SymbolSpec, sign: int) -> int:

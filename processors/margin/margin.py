@@ -1,146 +1,112 @@
-"""The margin that an account holds: MARGIN-MODE, MARGIN-HEDGED and MARGIN-LEVERAGE."""
+"""The margin that an account holds: MARGIN-HEDGED over its symbols, and what its orders add."""
 
-from collections.abc import Collection
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 from processors.book.accounts import Account, Holding
 from processors.book.desk import Desk
-from processors.book.money import RATE_ONE, Pricing
-from processors.margin.forts import forts_margins
-from processors.terms.symbols import Ratio
-from processors.terms.values import Tiers
-from schemas.numbers import ONE, average_price
+from processors.book.money import Pricing
+from processors.book.tallies import Resting, Shape
+from processors.margin.formula import account_leverage, margin_share, part_margin
+from processors.margin.forts import Lots, forts_margin, forts_parts, gross_margin
+from processors.margin.pending import has_orders_at_market, pending_margin, resting_orders, shape_margin
 from schemas.state import Order
 
 
+class Floating(NamedTuple):
+    """A part of the margin that moves with prices."""
+
+    pricing: Pricing
+    amount: int
+    roundings: int = 2
+
+
 def account_margin(desk: Desk, account: Account) -> int:
-    return margin_of(desk, account, account.tier_leverage, account.holdings.values(), account.orders.values())
+    return margin_of(desk, account, account.tier_leverage, account.holdings)
 
 
 def margin_of(
-    desk: Desk, account: Account, tier: int | None, holdings: Collection[Holding], orders: Collection[Order]
+    desk: Desk,
+    account: Account,
+    tier: int | None,
+    holdings: Mapping[str, Holding],
+    order: Order | None = None,
+    rests: bool = False,
 ) -> int:
-    """The margin that the account would hold with that tier's leverage, those holdings and those orders."""
-    leverage = account_leverage(account, tier)
-    at_open_prices = account.group.margin_price == "open"
-    total = 0
-    for holding in holdings:
+    """With that tier's leverage and those holdings; without the order that has `order`'s ticket, unless it `rests`."""
+    leverage, total = account_leverage(account, tier), 0
+    for holding in holdings.values():
         if holding.margin_leverage != leverage:
             holding.margin = _hedged_margin(account, holding, leverage)
-            holding.margin_leverage = leverage if at_open_prices else 0
+            holding.margin_leverage = leverage if account.group.margin_price == "open" else 0
         total += holding.margin
-    if account.group.pending_margin:
-        total += sum(_pending_margin(desk, account, order, leverage) for order in orders)
-    if desk.settings.has_forts:
-        total += sum(each.margin for each in forts_margins(desk, account, holdings, orders))
-    return total
-
-
-def orders_hold_margin(desk: Desk, account: Account) -> bool:
-    """False where none can, which spares the dealing path a look at each order."""
-    return account.group.pending_margin or desk.settings.has_forts
+    if not account.group.pending_margin and not desk.settings.has_forts:
+        return total
+    resting, extra = resting_orders(desk, account), {}
+    if order is not None:
+        own = resting.get(order.symbol) or Resting(desk.pricing(order.symbol, account))
+        old = own.by_ticket.get(order.ticket)
+        resting = resting | {order.symbol: own}
+        extra[order.symbol] = ([] if old is None else [(old, -1)]) + ([(own.shape_of(order), 1)] if rests else [])
+    for symbol, orders in resting.items() if account.group.pending_margin else ():
+        if not orders.pricing.spec.is_forts:
+            total += pending_margin(account, orders, leverage)
+            for shape, times in extra.get(symbol, ()):
+                total += times * shape_margin(account, orders.pricing, shape, leverage)
+    return total + sum(forts_margin(*each) for each in _forts(desk, account, holdings, resting, extra))
 
 
 def order_margin(desk: Desk, account: Account, order: Order) -> int:
     """What ending the order would release."""
-    if desk.markets[order.symbol].spec.is_forts:
-        others = [other for other in account.orders.values() if other is not order]
-        without = margin_of(desk, account, account.tier_leverage, account.holdings.values(), others)
-        return account_margin(desk, account) - without
-    if account.group.pending_margin:
-        return _pending_margin(desk, account, order, account_leverage(account, account.tier_leverage))
-    return 0
+    pricing = desk.pricing(order.symbol, account)
+    if pricing.spec.is_forts:
+        return account_margin(desk, account) - margin_of(desk, account, account.tier_leverage, account.holdings, order)
+    if not account.group.pending_margin:
+        return 0
+    shape = order.sign, order.volume - order.filled, account.expected_price(pricing.market, order)
+    return shape_margin(account, pricing, shape, account_leverage(account, account.tier_leverage))
 
 
-def opening_extra(account: Account, pricing: Pricing, tier: int | None, lots: int, margin_rate: int) -> int:
-    """What new lots need beyond the maintenance margin that they will hold."""
-    extra = pricing.market.spec.margin.opening_extra
-    return (
-        _part(pricing, extra, lots, ONE, lots * margin_rate, lots, account_leverage(account, tier)) if extra[0] else 0
-    )
+def floating_margin(desk: Desk, account: Account) -> list[Floating]:
+    """Call `account_margin` first."""
+    group, parts = account.group, []
+    if group.margin_price == "current":
+        parts += [Floating(holding.pricing, holding.margin) for holding in account.holdings.values()]
+    if group.pending_margin or desk.settings.has_forts:
+        resting, leverage = resting_orders(desk, account), account_leverage(account, account.tier_leverage)
+        for orders in resting.values() if group.pending_margin else ():
+            if not orders.pricing.spec.is_forts and (orders.pricing.margin_route or has_orders_at_market(orders)):
+                parts.append(Floating(orders.pricing, pending_margin(account, orders, leverage), len(orders.by_ticket)))
+        for pricing, lots in _forts(desk, account, account.holdings, resting, {}):
+            parts.append(Floating(pricing, gross_margin(pricing.spec, lots)))
+    return parts
 
 
-def account_leverage(account: Account, tier: int | None) -> int:
-    """Before the symbol's own cap."""
-    group = account.group
-    leverage = account.own_leverage or group.leverage
-    if group.max_leverage is not None and group.max_leverage < leverage:
-        leverage = group.max_leverage
-    if (
-        tier is not None
-        and tier < leverage
-        and not account.tier_exempt
-        and (group.leverage_tiers or group.volume_tiers)
-    ):
-        leverage = tier
-    return leverage
-
-
-def tier_leverage(account: Account, added_lots: int) -> int | None:
-    """What the tiers give for the account's balance, and for its open lots with these added."""
-    by_balance, by_lots = account.group.leverage_tiers, account.group.volume_tiers
-    found = [_tier(by_balance, account.balance)] if by_balance else []
-    if by_lots:
-        found.append(_tier(by_lots, account.open_lots() + added_lots))
-    return min(found) if found else None
-
-
-def _tier(tiers: Tiers, value: int) -> int:
-    return next((leverage for bound, leverage in tiers if value <= bound), tiers[-1][1])
+def _forts(
+    desk: Desk,
+    account: Account,
+    holdings: Mapping[str, Holding],
+    resting: dict[str, Resting],
+    extra: dict[str, list[tuple[Shape, int]]],
+) -> Iterator[tuple[Pricing, list[Lots]]]:
+    for symbol in {*holdings, *resting} if desk.settings.has_forts else ():
+        if desk.markets[symbol].spec.is_forts:
+            parts = forts_parts(account, holdings.get(symbol), resting.get(symbol), extra.get(symbol, ()))
+            yield desk.pricing(symbol, account), parts
 
 
 def _hedged_margin(account: Account, holding: Holding, leverage: int) -> int:
     pricing = holding.pricing
-    formula = pricing.market.spec.margin
-    if pricing.market.spec.is_forts:
+    if pricing.spec.is_forts:
         return 0
-    longs, shorts = holding.long_lots, holding.short_lots
+    formula, longs, shorts = pricing.spec.margin, holding.long_lots, holding.short_lots
     long_cost, long_rates, short_cost, short_rates = account.margin_totals(holding)
-    margin = 0
+    margin, share = 0, margin_share(pricing.spec, leverage, longs + shorts)
     if longs > shorts:
-        margin = _part(pricing, formula.long, longs - shorts, long_cost, long_rates, longs, leverage)
+        margin = part_margin(pricing, formula.long, longs - shorts, long_cost, long_rates, longs, share)
     elif shorts > longs:
-        margin = _part(pricing, formula.short, shorts - longs, short_cost, short_rates, shorts, leverage)
+        margin = part_margin(pricing, formula.short, shorts - longs, short_cost, short_rates, shorts, share)
     if longs and shorts:
         cost, rates = long_cost + short_cost, long_rates + short_rates
-        margin += _part(pricing, formula.covered, min(longs, shorts), cost, rates, longs + shorts, leverage)
+        margin += part_margin(pricing, formula.covered, min(longs, shorts), cost, rates, longs + shorts, share)
     return margin
-
-
-def _pending_margin(desk: Desk, account: Account, order: Order, leverage: int) -> int:
-    pricing = desk.pricing(order.symbol, account)
-    spec = pricing.market.spec
-    if spec.is_forts:
-        return 0
-    lots, price = order.volume - order.filled, account.expected_price(pricing.market, order)
-    per_lot = spec.margin.long if order.sign > 0 else spec.margin.short
-    return _part(pricing, per_lot, lots, lots * price, lots * pricing.margin_rate(order.sign, price), lots, leverage)
-
-
-def _part(pricing: Pricing, per_lot: Ratio, lots: int, cost: int, rates: int, weight: int, leverage: int) -> int:
-    """The margin of `lots` at the price and rate that `cost` and `rates` average to over `weight` lots."""
-    spec = pricing.market.spec
-    amount, scale = per_lot[0] * lots * rates, per_lot[1] * weight * RATE_ONE
-    if spec.margin.by_price:
-        amount *= average_price(cost, weight)
-        scale *= ONE
-    if spec.margin.by_leverage:
-        scale *= min(leverage, spec.max_leverage or leverage)
-    return pricing.rounded(amount, scale)
-
-
-def floating_margin(desk: Desk, account: Account) -> list[tuple[Pricing, int]]:
-    """Each part of the margin that moves with prices, and the amount that moves. Call `account_margin` first."""
-    group, holdings, parts = account.group, account.holdings.values(), []
-    if group.margin_price == "current":
-        parts += [(holding.pricing, holding.margin) for holding in holdings]
-    if group.pending_margin:
-        leverage = account_leverage(account, account.tier_leverage)
-        for order in account.orders.values():
-            pricing = desk.pricing(order.symbol, account)
-            if pricing.margin_route or order.at_market:
-                parts.append((pricing, _pending_margin(desk, account, order, leverage)))
-    if desk.settings.has_forts:
-        parts += [
-            (each.pricing, each.gross) for each in forts_margins(desk, account, holdings, account.orders.values())
-        ]
-    return parts

@@ -55,7 +55,7 @@ def _valued(account: Account, position: Position) -> PositionValue:
         side=side(position.sign),
         volume=position.volume,
         open_price=position.price,
-        price=pricing.market.price(-position.sign, account.markup),
+        price=pricing.price(-position.sign, account.markup),
         profit=floating_profit(account, position, pricing),
         swap=position.swap,
     )

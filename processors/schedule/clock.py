@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 
 from processors.book.desk import Desk
 from processors.book.index import Woken
+from processors.instructions.requests import time_out
 from processors.margin.valuation import snapshot
-from processors.schedule import rollover
-from processors.terms.calendar import local_day, next_wall_time
+from processors.operations import account_terms
+from processors.schedule import reconfigure, rollover
+from processors.terms.calendar import next_wall_time
 from processors.watch import stop_out
 from schemas.times import NEVER_US
 
@@ -28,13 +30,16 @@ class Timetable:
         self.desk = desk
         self.reschedule()
 
-    def reschedule(self) -> None:
-        now, settings = self.desk.now, self.desk.settings
+    def reschedule(self, including_now: bool = False) -> None:
+        now, settings = self.desk.now - including_now, self.desk.settings
         agendas: dict[int, _Agenda] = defaultdict(_Agenda)
         self._day_symbols = [
             spec
             for spec in settings.symbols.values()
-            if any(any(rollover.day_end_effects(spec, group)) for group in settings.groups.values())
+            if any(
+                any(rollover.day_end_effects(settings.terms[name][spec.name], group))
+                for name, group in settings.groups.items()
+            )
         ]
         for spec in settings.symbols.values():
             if spec.expires > now:
@@ -47,13 +52,22 @@ class Timetable:
         self._agenda = agendas[self._scheduled]
 
     def next_due(self) -> int:
-        expiry = self.desk.index.next_expiry()
-        return expiry if expiry < self._scheduled else self._scheduled
+        desk = self.desk
+        return min(self._scheduled, desk.settings.next_due, desk.index.next_expiry(), desk.index.next_alarm())
 
     def advance(self, time: int) -> None:
         desk = self.desk
         while (due := self.next_due()) <= time:
             desk.now = due
+            if desk.settings.next_due <= due:
+                reconfigure.take_due(desk)
+                self.reschedule(including_now=True)
+            for number in desk.index.alarmed(due):
+                account = desk.accounts[number]
+                if account_terms.take_due(desk, account):
+                    stop_out.settle(desk, account)
+                time_out(desk, account)
+                desk.index.watch_waiting(account)
             expired = desk.index.expired(due)
             if due == self._scheduled:
                 self._run(self._agenda, expired)
@@ -65,7 +79,7 @@ class Timetable:
 
     def _run(self, agenda: _Agenda, expired: Woken) -> None:
         desk = self.desk
-        day = local_day(desk.now - 1, desk.settings.zone)
+        days = {name: rollover.day_ending(desk, desk.settings.groups[name]) for name in agenda.rolling}
         overnight = {spec.name for spec in self._day_symbols if spec.calendar.trades_overnight(desk.now)}
         ending_at_rollover = agenda.day_ending | overnight
         for account in desk.accounts_in_order():
@@ -76,7 +90,7 @@ class Timetable:
             if day_ending := ending_at_rollover if rolls else agenda.day_ending:
                 rollover.end_day(desk, account, day_ending)
             if rolls:
-                rollover.roll_over(desk, account, day)
+                rollover.roll_over(desk, account, days[account.group.name])
                 desk.changed.add(account.number)
             if desk.seq != seq:
                 stop_out.settle(desk, account)

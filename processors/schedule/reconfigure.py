@@ -1,45 +1,76 @@
-"""Puts a change of settings in force at once, for everything that is open."""
+"""Takes the operations that concern no one account, and puts changed settings in force for everything that is open."""
 
 from processors.book.desk import Desk
 from processors.book.market import Market
 from processors.book.refusals import Refusal, log_refusal
-from processors.operations.accounts import refresh
+from processors.book.waiting import log_change
+from processors.operations.account_terms import refresh
 from processors.schedule import rollover
+from processors.terms import timeline
 from processors.terms.epochs import rules_of
 from processors.terms.settings import Settings
+from processors.terms.timeline import NoSuchChange, SettingsInput, Step
 from processors.watch import stop_out
+from schemas.desk_inputs import Maintenance, Notice, WithdrawChange
+from schemas.desk_log import NoticeRecord
 from schemas.errors import BadInput
-from schemas.inputs import Configure, Epoch, SetGroup, SetSymbol
-from schemas.log import SettingRecord
+from schemas.inputs import Epoch, SetGroup, SetSymbol
+from schemas.log import DuplicateRecord, SettingRecord
 
 _RULE = "STEP-WATCH"
+_RULES: dict[type, str] = {Notice: "DESK-NOTICE", Maintenance: "DESK-MAINTENANCE", WithdrawChange: "TERMS-WHEN"}
 
 
 def start_epoch(desk: Desk, epoch: Epoch) -> None:
     desk.rules = rules_of(epoch.rules_version)
-    desk.settings = Settings(desk.settings.state, desk.rules)
+    _put_in_force(desk, Settings(desk.settings.state, desk.rules))
 
 
-def take_settings(desk: Desk, operation: Configure | SetSymbol | SetGroup) -> None:
-    old = desk.settings
-    try:
-        if isinstance(operation, Configure):
-            new = old.configured(operation)
-        elif isinstance(operation, SetSymbol):
-            new = old.with_symbol(operation.symbol, operation.keys)
-        else:
-            new = old.with_group(operation.group, operation.keys)
-    except BadInput as error:
-        log_refusal(desk, None, operation, Refusal("invalid_request", str(error), _RULE))
+def take_settings(desk: Desk, operation: SettingsInput) -> None:
+    if timeline.is_repeat(desk.settings, operation):
+        desk.log(DuplicateRecord(), "ASK-ONCE", None)
         return
-    if old.file is not None:
-        for key, value in new.changes_since(old):
-            desk.log(SettingRecord(key, value), _RULE, None)
+    try:
+        step = timeline.take(desk.settings, operation, desk.now)
+    except BadInput as error:
+        reason = "not_found" if isinstance(error, NoSuchChange) else "invalid_request"
+        log_refusal(desk, None, operation, Refusal(reason, str(error), _RULES.get(type(operation), _RULE)))
+        return
+    if isinstance(operation, Notice):
+        desk.log(NoticeRecord(operation.text, operation.group), _RULES[Notice], None)
+    is_set = isinstance(operation, SetSymbol | SetGroup) and step.change is None
+    _take_step(desk, step, operation if is_set and desk.rules.answers_every_change else None)
+    take_due(desk)
+
+
+def take_due(desk: Desk) -> None:
+    """TERMS-WHEN"""
+    while desk.settings.next_due <= desk.now:
+        _take_step(desk, timeline.take_due(desk.settings))
+
+
+def _take_step(desk: Desk, step: Step, to_answer: SettingsInput | None = None) -> None:
+    if step.change is not None:
+        log_change(desk, None, step.change, step.state)
+        if step.problem is not None:
+            log_refusal(desk, None, step.change.action, Refusal("invalid_request", step.problem, "TERMS-WHEN"))
+    changed = step.settings.changes_since(desk.settings) if desk.settings.file is not None else []
+    if not changed and isinstance(to_answer, SetSymbol | SetGroup):
+        # Whoever waits for its answer is told what the keys already were.
+        table = f"symbols.{to_answer.symbol}" if isinstance(to_answer, SetSymbol) else f"groups.{to_answer.group}"
+        texts = dict(step.settings.paths())
+        changed = [(path, texts.get(path)) for path in sorted(f"{table}.{key}" for key in to_answer.keys)]
+    for key, value in changed:
+        desk.log(SettingRecord(key, value), _RULE, None)
+    _put_in_force(desk, step.settings)
+
+
+def _put_in_force(desk: Desk, new: Settings) -> None:
     # The id is the back office's, and must not be taken for one of an account's own.
-    desk.cause = None
-    desk.settings = new
+    old, cause, desk.cause, desk.settings = desk.settings, desk.cause, None, new
     symbols = {name for name, spec in new.symbols.items() if spec != old.symbols.get(name)}
-    groups = {name for name, spec in new.groups.items() if spec != old.groups.get(name)}
+    same_units = new.currencies.declared == old.currencies.declared
+    groups = {name for name, spec in new.groups.items() if spec != old.groups.get(name) or not same_units}
     _respecify_markets(desk, new, symbols)
     exposed = {account.number for account in desk.accounts_on(symbols | desk.reroute())}
     expired = {name for name in symbols if new.symbols[name].expires <= desk.now}
@@ -49,6 +80,7 @@ def take_settings(desk: Desk, operation: Configure | SetSymbol | SetGroup) -> No
             if expired:
                 rollover.expire_contracts(desk, account, expired)
             stop_out.settle(desk, account)
+    desk.cause = cause
 
 
 def _respecify_markets(desk: Desk, settings: Settings, symbols: set[str]) -> None:

@@ -1,7 +1,7 @@
 """What the clock does to one account: expiries, the day's end and the rollover."""
 
 from collections.abc import Collection
-from datetime import date
+from datetime import date, timedelta
 
 from processors.book.accounts import Account
 from processors.book.desk import Desk
@@ -9,13 +9,12 @@ from processors.book.records import end_order, log_position
 from processors.fills import deals
 from processors.fills.deals import Cause
 from processors.instructions.intake import forget_old_requests
+from processors.terms.calendar import DAY_S, local_day
 from processors.terms.groups import GroupSpec
 from processors.terms.symbols import SymbolSpec
 from schemas.log import SwapRecord
 from schemas.state import Position
 from schemas.times import DAY_US
-
-_SATURDAY = 5
 
 
 def expire_orders(desk: Desk, account: Account, tickets: Collection[int]) -> None:
@@ -45,15 +44,21 @@ def day_end_effects(spec: SymbolSpec, group: GroupSpec) -> tuple[bool, bool]:
 
 def end_day(desk: Desk, account: Account, symbols: Collection[str]) -> None:
     for _, order in sorted(account.orders.items()):
-        if order.symbol in symbols and day_end_effects(desk.markets[order.symbol].spec, account.group)[0]:
+        if order.symbol in symbols and day_end_effects(account.terms(desk.markets[order.symbol]), account.group)[0]:
             end_order(desk, account, order, "expired", "ORDER-LIFETIME")
     for _, position in sorted(account.positions.items()):
         market = desk.markets[position.symbol]
         has_stops = position.symbol in symbols and (position.sl or position.tp)
-        if has_stops and day_end_effects(market.spec, account.group)[1]:
+        if has_stops and day_end_effects(account.terms(market), account.group)[1]:
             position.sl = position.tp = 0
             desk.index.watch_position(account, market, position)
             log_position(desk, account, position, "ORDER-LIFETIME")
+
+
+def day_ending(desk: Desk, group: GroupSpec) -> date:
+    """The day that the group's rollover, which is now, ends."""
+    is_early = 0 < group.rollover_s < DAY_S // 2 and desk.rules.early_rollover_ends_day_before
+    return local_day(desk.now - 1, desk.settings.zone) - timedelta(is_early)
 
 
 def roll_over(desk: Desk, account: Account, day: date) -> None:
@@ -64,7 +69,7 @@ def roll_over(desk: Desk, account: Account, day: date) -> None:
     account.rolled_day = day.toordinal()
     free_days = account.group.swap_free_days
     for _, position in sorted(account.positions.items()):
-        if not account.swap_free:
+        if not account.swap_free and not account.group.swap_free:
             _charge_swap(desk, account, position, day.weekday())
         elif free_days is not None and desk.now - position.open_time > free_days * DAY_US:
             _close_at_last_quote(desk, account, position, Cause("MONEY-SWAP", "dealer"))
@@ -72,14 +77,13 @@ def roll_over(desk: Desk, account: Account, day: date) -> None:
 
 def _charge_swap(desk: Desk, account: Account, position: Position, weekday: int) -> None:
     pricing = account.holdings[position.symbol].pricing
-    days = 3 if weekday == pricing.market.spec.triple_day else int(weekday < _SATURDAY)
-    exit_price = pricing.market.price(-position.sign, account.markup)
-    if amount := pricing.swap(position.sign, position.volume, days, exit_price):
+    days = pricing.spec.swap_days_of(weekday)
+    if amount := pricing.swap(position.sign, position.volume, position.price, days, account.markup):
         position.swap += amount
         account.accrued_swap += amount
         desk.log(SwapRecord(position.ticket, position.ref, position.symbol, amount, days), "MONEY-SWAP", account.number)
 
 
 def _close_at_last_quote(desk: Desk, account: Account, position: Position, cause: Cause) -> None:
-    price = desk.markets[position.symbol].price(-position.sign, account.markup)
+    price = account.price(desk.markets[position.symbol], -position.sign)
     deals.close(desk, account, position, position.volume, price, cause)

@@ -21,6 +21,14 @@ class Span(NamedTuple):
     daily: bool
 
 
+class Holiday(NamedTuple):
+    """Seconds count from the day's midnight, and may run into later days."""
+
+    day: date
+    start_s: int = 0
+    end_s: int = DAY_S
+
+
 class Session(NamedTuple):
     start: int
     end: int
@@ -51,7 +59,7 @@ def next_wall_time(after_us: int, seconds: int, zone: tzinfo) -> int:
 class Calendar:
     zone: tzinfo
     spans: tuple[Span, ...] = ()
-    holidays: tuple[date, ...] = ()
+    holidays: tuple[Holiday, ...] = ()
     no_trade: tuple[Span, ...] = ()
 
     @property
@@ -84,7 +92,10 @@ class Calendar:
 
     def _sessions(self, time_us: int) -> Iterator[Session]:
         """Those that end after `time_us`. A holiday cuts a session in two."""
-        closures = [(wall_time(day, 0, self.zone), wall_time(day, DAY_S, self.zone)) for day in sorted(self.holidays)]
+        zone = self.zone
+        closures = [
+            (wall_time(day, start, zone), wall_time(day, end, zone)) for day, start, end in sorted(self.holidays)
+        ]
         for whole in self._recurring(self.spans, time_us) if self.spans else [_ALWAYS]:
             start, end = whole.start, whole.end
             for closes, reopens in closures:

@@ -2,32 +2,15 @@
 
 from dataclasses import dataclass, field
 
+from processors.terms.currencies import Currencies
+from processors.terms.currencies import currency_decimals as currency_decimals
 from processors.terms.epochs import Rules
-from processors.terms.keys import GROUP_KEYS, RULEBOOK_KEYS, known_in, nearest, read_keys
+from processors.terms.keys import GROUP_KEYS, RULEBOOK_KEYS, read_with_tables
+from processors.terms.problems import Problems
+from processors.terms.sections import Values, nearest
 from processors.terms.values import Tiers
 from schemas.errors import BadInput
 from schemas.fields import Keys
-from schemas.numbers import ONE
-
-# ISO 4217. Every other currency has two decimals.
-_DECIMALS = {
-    currency: decimals
-    for decimals, currencies in {
-        0: "BIF CLP DJF GNF ISK JPY KMF KRW PYG RWF UGX UYI VND VUV XAF XOF XPF",
-        3: "BHD IQD JOD KWD LYD OMR TND",
-        4: "CLF UYW",
-    }.items()
-    for currency in currencies.split()
-}
-
-
-def currency_decimals(currency: str) -> int:
-    return _DECIMALS.get(currency, 2)
-
-
-def minor_unit(currency: str) -> int:
-    """The smallest amount that can be booked, in billionths."""
-    return int(ONE // 10 ** currency_decimals(currency))
 
 
 @dataclass(slots=True, kw_only=True)
@@ -74,12 +57,20 @@ class GroupSpec:
     reinstate_minutes: int
     late_remedy: str
     spike_profit_kept: int
+    tiers_currency: str | None
+    swap_free: bool
+    dealer_max_percent: int | None
+    phone_dealing: bool
+    robot_stops: bool
+    dealer_claim_days: int | None
 
-    minor: int = field(init=False)
+    minor: int  # the smallest amount that can be booked
+    rulebook_tables: dict[str, Values]  # TERMS-GROUP, by the name of a symbol or a class
+    own_tables: dict[str, Values]
+
     netting: bool = field(init=False)
 
     def __post_init__(self) -> None:
-        self.minor = minor_unit(self.currency)
         self.netting = self.accounting == "netting"
 
     def fixed_terms(self) -> dict[str, object]:
@@ -97,18 +88,37 @@ _WITH_UNITS = {
 
 
 # What a rulebook that was journaled before a key existed means by lacking it.
-_WHEN_ABSENT = {"margin_call_reset": 0}
+WHEN_ABSENT: Keys = {
+    "margin_call_reset": "0",
+    "tiers_currency": "none",
+    "swap_free": "false",
+    "dealer_max_percent": "none",
+    "phone_dealing": "true",
+    "robot_stops": "true",
+    "dealer_claim_days": "none",
+}
+_ABSENT_VALUES = {key: RULEBOOK_KEYS[key](text) for key, text in WHEN_ABSENT.items()}
 
 
-def build_group(name: str, keys: Keys, rulebooks: dict[str, Keys], rules: Rules) -> GroupSpec:
-    path = f"groups.{name}."
-    values = read_keys(keys, known_in(rules, GROUP_KEYS), path)
-    if (rulebook := values.get("rulebook")) is not None:
-        if rulebook not in rulebooks:
-            raise BadInput(f"{path}rulebook: there is no rulebook {rulebook!r}{nearest(rulebook, rulebooks)}")
-        values = read_keys(rulebooks[rulebook], RULEBOOK_KEYS, f"rulebook {rulebook}: ") | values
-    values = _WHEN_ABSENT | values
+def build_group(name: str, keys: Keys, rulebooks: dict[str, Keys], currencies: Currencies, rules: Rules) -> GroupSpec:
+    path, problems = f"groups.{name}.", Problems()
+    with problems.noting():
+        own, own_tables = read_with_tables(keys, GROUP_KEYS, rules, path)
+    if isinstance(written := keys.get("rulebook"), str):
+        with problems.noting():
+            if (rulebook := written.strip()) not in rulebooks:
+                raise BadInput(f"{path}rulebook: there is no rulebook {rulebook!r}{nearest(rulebook, rulebooks)}")
+            inherited, tables = read_with_tables(rulebooks[rulebook], RULEBOOK_KEYS, rules, f"rulebook {rulebook}: ")
+    problems += (f"{path}{key} is missing" for key in ("rulebook", "currency", "leverage") if keys.get(key) is None)
+    problems.raise_any()
+    values = _ABSENT_VALUES | inherited | own
     for key in GROUP_KEYS:
         if key not in values:
             raise BadInput(f"{path}{key} is missing")
-    return GroupSpec(name=name, **{_WITH_UNITS.get(key, key): value for key, value in values.items()})
+    return GroupSpec(
+        name=name,
+        minor=currencies.minor_unit(values["currency"]),
+        rulebook_tables=tables,
+        own_tables=own_tables,
+        **{_WITH_UNITS.get(key, key): value for key, value in values.items()},
+    )

@@ -6,7 +6,7 @@ from datetime import UTC, date
 from itertools import pairwise
 from typing import Any, TypeVar
 
-from processors.terms.calendar import DAY_S, WEEK_S, WEEKDAYS, Span
+from processors.terms.calendar import DAY_S, WEEK_S, WEEKDAYS, Holiday, Span
 from schemas.errors import BadInput
 from schemas.numbers import MAX_DIGITS, ONE, parse_number
 from schemas.times import parse_time
@@ -18,6 +18,8 @@ Tiers = tuple[tuple[int, int], ...]
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d)?"
 _WEEKLY = re.compile(rf"([a-z]+) +({_CLOCK}) *- *([a-z]+) +({_CLOCK})", re.ASCII)
 _DAILY = re.compile(rf"(?:([a-z]+)(?: *- *([a-z]+))? +)?({_CLOCK}) *- *({_CLOCK})", re.ASCII)
+_DATE = r"\d{4}-\d\d-\d\d"
+_HOLIDAY = re.compile(rf"({_DATE})[ t]+({_CLOCK}) *- *(?:({_DATE})[ t]+)?({_CLOCK})", re.ASCII)
 _FULL_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
@@ -25,6 +27,12 @@ def text(value: Any) -> str:
     if not isinstance(value, str):
         raise BadInput("must be a single value, not a list")
     return value.strip()
+
+
+def name(value: Any) -> str:
+    if not (written := text(value)):
+        raise BadInput("must not be empty")
+    return written
 
 
 def signed(value: Any) -> int:
@@ -106,11 +114,32 @@ def day(value: Any) -> date:
     return parsed
 
 
+def holiday(value: Any) -> Holiday:
+    """A date, a span in one, or a span across dates."""
+    if ":" not in text(value):
+        return Holiday(day(value))
+    if not (match := _HOLIDAY.fullmatch(text(value).lower())):
+        raise BadInput(
+            f"{value!r} is not a span such as '2024-12-24 13:00-24:00' or '2024-12-24 13:45-2024-12-25 18:00'"
+        )
+    first, start_s = day(match[1]), time_of_day(match[2])
+    end_s = (day(match[3] or match[1]) - first).days * DAY_S + time_of_day(match[4])
+    if end_s <= start_s:
+        raise BadInput(f"{value!r} does not end after it starts")
+    return Holiday(first, start_s, end_s)
+
+
+def week_of_days(value: Any) -> tuple[int, ...]:
+    if not isinstance(value, list) or len(value) != len(WEEKDAYS):
+        raise BadInput("must be seven whole numbers, from Monday to Sunday")
+    return each(whole(0, 366))(value)
+
+
 def weekday(value: Any) -> int:
     """Monday is 0."""
-    name = text(value).lower()
+    written = text(value).lower()
     for number, full_name in enumerate(_FULL_WEEKDAYS):
-        if len(name) >= 3 and full_name.startswith(name):
+        if len(written) >= 3 and full_name.startswith(written):
             return number
     raise BadInput(f"{value!r} is not one of {', '.join(WEEKDAYS)}")
 

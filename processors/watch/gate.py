@@ -19,9 +19,9 @@ def admit(desk: Desk, symbol: str, own_time: int, feed_bid: int, feed_ask: int) 
     ask = _to_digits(feed_ask, point) if feed_ask % point else feed_ask
     if bid <= 0 or ask < bid:
         return _refuse(desk, symbol, "invalid", feed_bid, feed_ask)
-    if own_time > now:
+    if own_time >= now:
         own_time = now
-    if own_time < market.own_time:
+    elif own_time < market.own_time or (spec.max_quote_lag is not None and now - own_time > spec.max_quote_lag):
         return _refuse(desk, symbol, "late", feed_bid, feed_ask)
     if spec.fixed_spread is not None:
         ask = bid + spec.fixed_spread * point

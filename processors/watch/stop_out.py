@@ -7,11 +7,12 @@ from processors.book.refusals import Refusal
 from processors.fills import depth, execution
 from processors.fills.deals import Cause
 from processors.margin.bounds import PERCENT, account_bounds, wake_when_closable
-from processors.margin.equity import exact_equity, floating_profit, least_equity, margin_level
-from processors.margin.margin import account_margin, order_margin, orders_hold_margin
+from processors.margin.dearest import DearestOrders
+from processors.margin.equity import equity_range, exact_equity, floating_profit, margin_level
+from processors.margin.margin import account_margin
 from schemas.log import MarginCallRecord, StopOutRecord
 from schemas.numbers import number_text
-from schemas.state import Order, Position
+from schemas.state import Position
 
 _CAUSE = Cause("STOP-OUT", "stop_out")
 
@@ -22,30 +23,42 @@ def settle(desk: Desk, account: Account) -> None:
     watch(desk, account, *check(desk, account))
 
 
-def check(desk: Desk, account: Account) -> tuple[int, int, int]:
+def check(desk: Desk, account: Account) -> tuple[int, int, int, int]:
     """Calls margin and stops out as needed. Returns the figures that `watch` takes."""
-    if not account.positions:
-        return 0, 0, 0
-    group, margin = account.group, account_margin(desk, account)
-    if len(account.positions) > desk.index.exact_positions and not account.margin_called:
-        equity, converted = least_equity(account)
-        # Twice the level, so that the bounds which come of a rough equity are not needlessly narrow.
-        if equity * PERCENT > 2 * max(group.margin_call_level, group.stop_out_level) * margin:
-            return equity, converted, margin
+    if not (count := len(account.positions)):
+        return 0, 0, 0, 0
+    margin = account_margin(desk, account)
+    if count > desk.index.exact_positions:
+        tally = count > desk.index.untallied
+        least, most, converted = equity_range(account, tally)
+        # Where valuing it exactly is cheap, a range that would leave only narrow bounds is not worth having.
+        spare = 0 if tally else 3 * (most - least)
+        if _nothing_is_due(account, least - spare, most + spare, margin):
+            return least, converted, margin, most - least
     equity, converted = exact_equity(account)
     _call_margin(desk, account, equity, margin)
     if is_stopped_out(account, equity, margin):
         _stop_out(desk, account, equity, margin)
-        return *exact_equity(account), account_margin(desk, account)
-    return equity, converted, margin
+        return *exact_equity(account), account_margin(desk, account), 0
+    return equity, converted, margin, 0
 
 
-def watch(desk: Desk, account: Account, equity: int, converted: int, margin: int) -> None:
-    bounds = account_bounds(desk, account, equity, converted, margin) if account.positions else {}
+def watch(desk: Desk, account: Account, equity: int, converted: int, margin: int, doubt: int = 0) -> None:
+    bounds = account_bounds(desk, account, equity, converted, margin, doubt) if account.positions else {}
     if is_stopped_out(account, equity, margin):
         wake_when_closable(account, bounds)
     desk.index.watch_account(account, bounds)
     account.has_dealt = False
+
+
+def _nothing_is_due(account: Account, least: int, most: int, margin: int) -> bool:
+    """At any equity in that range."""
+    group = account.group
+    if least * PERCENT <= group.stop_out_level * margin:
+        return False
+    if account.margin_called:
+        return most * PERCENT <= (group.margin_call_level + group.margin_call_reset) * margin
+    return least * PERCENT > group.margin_call_level * margin
 
 
 def is_stopped_out(account: Account, equity: int, margin: int) -> bool:
@@ -55,7 +68,7 @@ def is_stopped_out(account: Account, equity: int, margin: int) -> bool:
 
 def is_closable(desk: Desk, account: Account, position: Position) -> bool:
     market = desk.markets[position.symbol]
-    if desk.now >= market.open_until or market.spec.trade_mode == "halted":
+    if desk.now >= market.open_until or account.terms(market).trade_mode == "halted":
         return False
     return depth.walk(account, market, -position.sign, position.volume)[0] > 0
 
@@ -74,8 +87,9 @@ def _stop_out(desk: Desk, account: Account, equity: int, margin: int) -> None:
         ((_result(account, each), each.ticket, each) for each in account.positions.values()), reverse=True
     )
     announcement: StopOutRecord | None = StopOutRecord(equity, margin, margin_level(equity, margin))
+    orders = DearestOrders(desk, account)
     while is_stopped_out(account, equity, margin):
-        order = _dearest_order(desk, account)
+        order = orders.take()
         while order is None and worst_last and not is_closable(desk, account, worst_last[-1][2]):
             worst_last.pop()
         if order is None and not worst_last:
@@ -97,11 +111,3 @@ def _stop_out(desk: Desk, account: Account, equity: int, margin: int) -> None:
 
 def _result(account: Account, position: Position) -> int:
     return floating_profit(account, position, account.holdings[position.symbol].pricing) + position.swap
-
-
-def _dearest_order(desk: Desk, account: Account) -> Order | None:
-    """The one that holds most margin, if any holds some; then the lowest ticket."""
-    if not account.orders or not orders_hold_margin(desk, account):
-        return None
-    released, ticket = min((-order_margin(desk, account, order), order.ticket) for order in account.orders.values())
-    return account.orders[ticket] if released < 0 else None

@@ -25,6 +25,8 @@ def fire(desk: Desk, account: Account, market: Market, tickets: set[int]) -> Non
             due.append(position)
         if order is not None and _order_reached(account, market, order):
             due.append(order)
+    if due:
+        desk.changed.add(account.number)
     for each in due:
         if isinstance(each, Order):
             if opened := _fire_order(desk, account, market, each):
@@ -41,7 +43,7 @@ def fire(desk: Desk, account: Account, market: Market, tickets: set[int]) -> Non
 
 def trigger_price(account: Account, market: Market, sign: int) -> int:
     """Zero for a quote without the last price that its symbol fires on."""
-    return market.last if market.spec.fires_on_last else market.price(sign, account.markup)
+    return market.last if market.spec.fires_on_last else account.price(market, sign)
 
 
 def _touches(account: Account, market: Market, sign: int, level: int, is_limit: bool) -> bool:
@@ -50,7 +52,7 @@ def _touches(account: Account, market: Market, sign: int, level: int, is_limit: 
     if not price or not level:
         return False
     if is_limit:
-        return sign * (price - level) <= 0 and sign * (market.price(sign, account.markup) - level) <= 0
+        return sign * (price - level) <= 0 and sign * (account.price(market, sign) - level) <= 0
     return sign * (price - level) >= 0
 
 
@@ -78,13 +80,13 @@ def _slips(account: Account, market: Market, sign: int, level: int, policy: str,
         return policy == "market"
     if not market.is_gap and not account.group.gap_always:
         return False
-    distance = abs(market.price(sign, account.markup) - level)
-    return (opening_counts and market.is_opening) or distance > market.spec.gap_level * market.spec.point
+    distance = abs(account.price(market, sign) - level)
+    return (opening_counts and market.is_opening) or distance > account.terms(market).gap_level * market.spec.point
 
 
 def _fire_order(desk: Desk, account: Account, market: Market, order: Order) -> Position | None:
     """Returns the position that it opened or added to."""
-    if refusal := _check_may_fire(desk, account, market) or _check_gapped_limit(account, market, order):
+    if refusal := _check_may_fire(desk, account, market, order.sign) or _check_gapped_limit(account, market, order):
         reject_order(desk, account, order, refusal)
         return None
     if order.style == "stop_limit":
@@ -115,10 +117,10 @@ def _fire_order(desk: Desk, account: Account, market: Market, order: Order) -> P
     return opening.new
 
 
-def _check_may_fire(desk: Desk, account: Account, market: Market) -> Refusal | None:
+def _check_may_fire(desk: Desk, account: Account, market: Market, sign: int) -> Refusal | None:
     if account.blocked or account.archived:
         return Refusal("trade_disabled", f"it fired while account {account.number} could not trade", "TRIGGER-LEVEL")
-    if market.is_close_only(desk.now):
+    if market.is_close_only(desk.now, account.terms(market), sign):
         return Refusal("close_only", f"it fired while {market.symbol} was close-only", "TRIGGER-LEVEL")
     return None
 
@@ -126,8 +128,9 @@ def _check_may_fire(desk: Desk, account: Account, market: Market) -> Refusal | N
 def _check_gapped_limit(account: Account, market: Market, order: Order) -> Refusal | None:
     if not (account.group.cancel_gapped_limit and order.style == "limit" and order.tp and market.is_gap):
         return None
-    exit_price = market.price(-order.sign, account.markup)
-    previous = market.previous_bid if order.sign > 0 else market.previous_ask + exit_price - market.ask
+    exit_price = account.price(market, -order.sign)
+    of_feed = market.previous_bid if order.sign > 0 else market.previous_ask
+    previous = account.terms(market).marked_up(of_feed, -order.sign, account.markup)
     if not min(previous, exit_price) < order.tp < max(previous, exit_price):
         return None
     gap = f"{number_text(previous)} to {number_text(exit_price)}"
@@ -163,7 +166,8 @@ def _trail(desk: Desk, account: Account, market: Market, position: Position) -> 
     if not position.trailing:
         return
     sign = position.sign
-    behind = market.price(-sign, account.markup) - sign * position.trailing * market.spec.point
-    if sign * (behind - position.price) > 0 and (not position.sl or sign * (behind - position.sl) > 0):
-        position.sl = behind
+    behind = account.price(market, -sign) - sign * position.trailing * market.spec.point
+    sl = sign * (sign * behind // grid * grid) if (grid := market.spec.grid) else behind
+    if sl and sign * (behind - position.price) > 0 and (not position.sl or sign * (sl - position.sl) > 0):
+        position.sl = sl
         log_position(desk, account, position, "TRIGGER-TRAILING")

@@ -15,7 +15,7 @@ from schemas.limits import check_input
 from schemas.numbers import DECIMALS, ONE, parse_feed_price, parse_number
 from schemas.reflect import marker, members, per_class, stored_fields
 from schemas.times import parse_time
-from streams.files.tick_times import Moments, day_comes_first, is_time
+from streams.files.ticks.times import Moments, day_comes_first, is_time
 from streams.files.values import NumberText, setting_keys, unknown
 
 Read = Callable[[Any, tzinfo], Any]

@@ -89,6 +89,9 @@ def absurd_input(random: Random, number: int, refs: list[str]) -> tuple[str, str
         + [
             (pick(("modify", "close", "cancel")), f"i{number} ticket={pick((0, 10**9, 2**63 - 1))}"),
             ("close_by", f"i{number} {ref} {pick(refs[-5:])}"),
+            ("import_position", f"m{number} {symbol} buy {lots} {bid} open_time=2024-01-01T00:00:00"),
+            ("answer", f"i{number - pick(range(9))} {pick(('confirm', f'requote bid={bid} ask={pick(PRICES)}'))}"),
+            ("recall", f"i{number} i{number - pick(range(9))}"),
             ("close_all_by", f"i{number} {symbol}"),
             (pick(("deposit", "withdraw", "credit", "adjust")), pick(NUMBERS)),
             (pick(("set_account", "report")), ""),

@@ -9,6 +9,7 @@ from schemas import inputs
 from schemas.errors import CheckFailed
 from schemas.journal import Deployment, Entry
 from streams.files.own_clock import batch_of
+from tests.support.epochs import another_version
 from tests.support.flows import Flow
 
 
@@ -84,7 +85,8 @@ def test_risk_snapshots_reach_every_account_in_turn(dealer):
     assert shown == {1, 2, 3, 4}
 
 
-def test_a_batch_is_split_after_each_epoch_and_only_a_new_version_starts_one(dealer):
-    records = [inputs.Clock(), inputs.Epoch(rules_version=dealer.rules_version), inputs.Epoch(rules_version=1)]
+def test_a_batch_is_split_after_each_epoch_and_only_a_new_version_starts_one(dealer, monkeypatch):
+    newer = inputs.Epoch(rules_version=another_version(monkeypatch))
+    records = [inputs.Clock(), inputs.Epoch(rules_version=dealer.rules_version), newer]
     batches = list(split_at_epochs(batch_of(Entry(dealer.time, record) for record in [*records, inputs.Clock()])))
     assert [(len(batch), dealer.take(batch).new_epoch) for batch in batches] == [(2, False), (1, True), (1, False)]

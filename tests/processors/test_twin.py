@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from processors.book.accounts import Holding
 from processors.dealer import Dealer
 from processors.margin import bounds
-from processors.margin.equity import exact_equity, least_equity
+from processors.margin.equity import equity_range, exact_equity
 from processors.margin.margin import account_margin, margin_of, order_margin
 from processors.routing import shards_of
 from processors.shard import Shard
@@ -21,7 +21,7 @@ from schemas.journal import Deployment
 from schemas.log import BalanceRecord, DealRecord, PositionRecord, SwapRecord
 from streams.files.own_clock import batch_of
 from tests.support.flows import Flow
-from tests.support.twin import Twin
+from tests.support.twin import Tallying, Twin
 
 FLOWS = int(os.environ.get("DEALSTREAM_FLOWS", "25"))
 ALONE = Deployment("test", 1)
@@ -40,6 +40,7 @@ def in_random_frames(entries, seed):
 def test_the_twin_that_scans_everything_gives_the_same_log(seed):
     flow = Flow(seed)
     assert Twin().apply(batch_of(flow.entries)) == flow.log
+    assert Shard(0, Tallying).apply(batch_of(flow.entries)) == flow.log
 
 
 def test_the_twin_notices_bounds_that_are_too_wide(monkeypatch):
@@ -56,6 +57,7 @@ def test_the_flows_reach_every_kind_of_outcome():
     assert {record.rule for record in log} >= {
         *("FILL-GAP", "FILL-PRICE", "FILL-IF-DONE", "FILL-DEPTH", "FILL-MARGIN", "MARKET-INSTANT", "MONEY-SWAP"),
         *("TRIGGER-TRAILING", "TRIGGER-STOP-LIMIT", "MARGIN-CALL", "STOP-OUT-NEGATIVE", "ORDER-LIFETIME", "ASK-ONCE"),
+        *("TERMS-GROUP", "TERMS-WHEN", "ORDER-GRID", "POSITION-IMPORT", "DESK-QUEUE", "DESK-PRICE", "DESK-MAINTENANCE"),
     }
 
 
@@ -99,11 +101,14 @@ def check_totals(desk, account):
     for position in account.positions.values():
         holding = fresh.setdefault(position.symbol, Holding(desk.pricing(position.symbol, account)))
         holding.add(position, position.volume)
-    orders = account.orders.values()
-    assert account_margin(desk, account) == margin_of(desk, account, account.tier_leverage, fresh.values(), orders)
-    (equity, converted), (least, most_converted) = exact_equity(account), least_equity(account)
-    assert least <= equity
-    assert most_converted >= converted
+    assert account_margin(desk, account) == margin_of(desk, account, account.tier_leverage, fresh)
+    account.tallies = None
+    equity, converted = exact_equity(account)
+    for tally in (False, True):
+        least, most, most_converted = equity_range(account, tally)
+        assert least <= equity <= most
+        assert most_converted >= converted
+    assert exact_equity(account) == (equity, converted)
 
 
 def check_nothing_left_to_stop_out(desk, account):

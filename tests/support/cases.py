@@ -28,9 +28,10 @@ from pathlib import Path
 from typing import Any
 
 from processors.shard import Shard
+from processors.terms.epochs import RULES_VERSION
 from schemas.chains import LOG_START, seal
 from schemas.flat import json_values
-from schemas.inputs import Configure
+from schemas.inputs import Configure, Epoch
 from schemas.journal import AnyInput, Entry
 from schemas.times import parse_time, parse_zone, time_text
 from streams.files.config import read_config
@@ -62,6 +63,11 @@ SHORT_INPUTS = {
     "close": "id ref volume",
     "close_by": "id ref by_ref",
     "close_all_by": "id symbol",
+    "recall": "id ref",
+    "take": "request",
+    "answer": "request verdict",
+    "import_position": "id symbol side volume price",
+    "withdraw_change": "change",
     "open_account": "account group",
     "set_symbol": "symbol",
     "set_group": "group",
@@ -76,9 +82,12 @@ SHORT_RECORDS = {
     "swap": "ref amount",
     "setting": "key value",
     "quote_refused": "reason",
+    "request": "ref state",
+    "answer": "ref verdict",
+    "change": "ref state",
 }
 
-_NO_ACCOUNT = ("quote", "clock", "set_symbol", "set_group")
+_NO_ACCOUNT = ("quote", "clock", "set_symbol", "set_group", "notice", "maintenance", "withdraw_change")
 _FIELD = re.compile(r"(?:^|\s+)([\w.]+)([=~])")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 _TIME = re.compile(r"\d{4}-\d\d-\d\dT")
@@ -127,6 +136,7 @@ class Broker:
 
     def __init__(self, case: Case, start: str) -> None:
         self._shard = Shard(0)
+        self._shard.apply(batch_of([Entry(0, Epoch(rules_version=RULES_VERSION))]))
         self._case, self._settings = case, case.settings
         self._zone = parse_zone(json.loads(case.settings.get("timezone", '"UTC"')))
         self.take(start, "restart", "")

@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 
-from processors.book.index import Index
+from processors.book.index import Index, first_due
 from processors.shard import Shard
 from processors.watch import stop_out, triggers
 from schemas.times import NEVER_US
 
 
 class NoIndex(Index):
-    exact_positions = 10**9
+    exact_positions = untallied = 10**9
 
     def woken(self, market):
         return self.accounts
@@ -24,6 +24,14 @@ class NoIndex(Index):
                 tickets[number].add(order.ticket)
         return tickets
 
+    def next_alarm(self):
+        return min((first_due(each.waiting) for each in self.accounts.values() if each.waiting), default=NEVER_US)
+
+    def alarmed(self, time):
+        return sorted(
+            number for number, each in self.accounts.items() if each.waiting and first_due(each.waiting) <= time
+        )
+
     def _expiring(self):
         return (
             (each.number, order) for each in self.accounts.values() for order in each.orders.values() if order.expires
@@ -32,7 +40,13 @@ class NoIndex(Index):
     def _ignore(self, *_):
         pass
 
-    watch_account = watch_order = watch_position = wake_on_next_quote = _ignore
+    watch_account = watch_order = watch_position = wake_on_next_quote = set_alarm = _ignore
+
+
+class Tallying(Index):
+    """Treats every account as a large one."""
+
+    exact_positions = untallied = 0
 
 
 class Twin(Shard):
@@ -45,7 +59,7 @@ class Twin(Shard):
         for account in desk.accounts_in_order():
             if account.group.stop_out_first:
                 stop_out.check(desk, account)
-            if market.spec.trade_mode != "halted":
+            if account.terms(market).trade_mode != "halted":
                 everything = (*account.positions.values(), *account.orders.values())
                 triggers.fire(
                     desk, account, market, {each.ticket for each in everything if each.symbol == market.symbol}

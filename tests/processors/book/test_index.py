@@ -40,8 +40,8 @@ def shard():
 
 
 def test_a_quote_looks_only_at_the_accounts_whose_levels_it_reaches(shard, monkeypatch):
-    seen, settle = [], stop_out.settle
-    monkeypatch.setattr(stop_out, "settle", lambda desk, account: (seen.append(account.number), settle(desk, account)))
+    seen, check = [], stop_out.check
+    monkeypatch.setattr(stop_out, "check", lambda desk, account: seen.append(account.number) or check(desk, account))
     deal(shard, [quote(points) for points in (-100, 0, 5_000, 0, -100)])
     assert seen == []
     assert [record.account for record in deal(shard, [quote(-102)])] == seen == [1, 2]

@@ -9,6 +9,7 @@ import pytest
 from processors.book.money import RATE_ONE
 from processors.checkpoint import account_state
 from processors.dealer import Dealer
+from processors.terms.epochs import RULES_VERSION
 from schemas import claim_inputs, inputs
 from schemas.claims import OrderTerms, PastQuote, PositionTerms, Removal
 from schemas.errors import BadInput
@@ -68,6 +69,7 @@ def dealer_with_claims(accounting="hedging"):
     dealer, trade = Dealer(Deployment("test", 1), 0), {"account": 1, "symbol": "EURUSD", "volume": ONE}
     take(
         dealer,
+        inputs.Epoch(rules_version=RULES_VERSION),
         flow_broker({"g": {"rulebook": "ecn", "currency": "USD", "leverage": "100", "accounting": accounting}}),
         quote("1.1"),
         inputs.OpenAccount(account=1, group="g"),

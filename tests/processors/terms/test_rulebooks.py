@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from processors.terms.keys import RULEBOOK_KEYS
+from processors.terms.keys import RULEBOOK_KEYS, split_tables
 from schemas.fields import Keys
 from streams.files.config import read_config
 from tests.support.cases import RULEBOOKS
@@ -26,10 +26,19 @@ def documented(rulebook: str) -> Keys:
     return keys
 
 
+def documented_caps() -> Keys:
+    section = RULES_PAGE.read_text().partition("### TERMS-GROUP")[2].partition("\n### ")[0]
+    rows = re.findall(r"^\| (`.*`) \| (\d+) \|$", section, re.MULTILINE)
+    return {kind: cap for kinds, cap in rows for kind in re.findall(r"\w+", kinds)}
+
+
 @pytest.mark.parametrize("name", RULEBOOKS)
 def test_a_rulebook_has_the_documented_value_for_every_key(name: str, tmp_path: Path) -> None:
     (tmp_path / "broker.toml").write_text(f'[groups.g]\nrulebook = "{name}"\ncurrency = "USD"\nleverage = 100\n')
     rulebooks = read_config(tmp_path / "broker.toml").rulebooks
     assert rulebooks.keys() == set(RULEBOOKS)
-    assert rulebooks[name].keys() == RULEBOOK_KEYS.keys()
-    assert rulebooks[name] == documented(name)
+    own, tables = split_tables(rulebooks[name])
+    assert own.keys() == RULEBOOK_KEYS.keys()
+    assert own == documented(name)
+    caps = {kind: table["max_leverage"] for kind, table in tables.items()}
+    assert caps == (documented_caps() if name == "esma-retail" else {})

@@ -17,7 +17,7 @@ def read(folder, content):
 def test_every_built_in_rulebook_comes_whole(tmp_path):
     rulebooks = read(tmp_path, BROKER).rulebooks
     assert list(rulebooks) == ["classic", "dealing-desk", "ecn", "esma-retail", "multi-asset", "session-desk"]
-    assert all(keys.keys() == RULEBOOK_KEYS.keys() for keys in rulebooks.values())
+    assert all(keys.keys() >= RULEBOOK_KEYS.keys() for keys in rulebooks.values())
 
 
 @pytest.mark.parametrize(
