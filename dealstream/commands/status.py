@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_setting(parser, "--max-lag", "how far behind a stage may be (default 10)", default=10, **seconds)
     add_setting(parser, "--max-quote-age", "how old the last quote may be (default any, as markets close)", **seconds)
     parser.add_argument("--expect-sink", action="store_true", help="count a pipeline without a sink as failing")
+    parser.add_argument("--expect-standby", action="store_true", help="count a shard without a standby as failing")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -59,6 +60,8 @@ def _problems(status: "Status", args: argparse.Namespace) -> list[str]:
     problems += [_lagging(lag, status) for lag in _stages(status) if lag.seconds is None or lag.seconds > args.max_lag]
     if args.expect_sink and status.sink is None:
         problems.append("there is no sink")
+    if args.expect_standby:
+        problems += [f"{lag.stage} has no standby that has caught up" for lag in status.shards if not lag.standbys]
     age = status.quote_age_seconds
     if args.max_quote_age and (age is None or age > args.max_quote_age):
         problems.append("no quote has come" if age is None else f"the last quote is {age} s old")
@@ -78,6 +81,8 @@ def _print(status: "Status") -> None:
     write_rows(("stage", "offsets to read", "seconds behind"), rows, "table", sys.stdout)
     age = status.quote_age_seconds
     print("\nLast quote:", "none" if age is None else f"{age} s ago")
+    followed = sum(bool(lag.standbys) for lag in status.shards)
+    print(f"Standbys: caught up with {followed} of {len(status.shards)} shard(s)")
     print("Dead letters:", f"{status.dead_letters} (see `dealstream dead-letters`)" if status.dead_letters else "none")
     if status.sink is None:
         print("Sink: none is known to Kafka, so nothing is being stored")

@@ -50,25 +50,29 @@ def open_transactions(cluster: Cluster, admin: Admin) -> list[OpenTransaction]:
     ]
 
 
-def cause_of_lag(cluster: Cluster, admin: Admin, role: str, next_messages: list[Message]) -> str | None:
-    """`next_messages` are the first that its group has not finished with."""
-    name = cluster.topic(role)
+def is_running(cluster: Cluster, admin: Admin, group: str) -> bool:
+    """Also if Kafka does not say."""
+    name = cluster.topic(group)
     (answer,) = admin.client.describe_consumer_groups([name], request_timeout=REQUEST_SECONDS).values()
-    absent = [f"no {role} is running"] if not answer.exception() and not answer.result().members else []
-    return ", and ".join(absent + _obstacles(cluster, next_messages)[:1]) or None
+    return bool(answer.exception() or answer.result().members)
 
 
-def _obstacles(cluster: Cluster, messages: list[Message]) -> list[str]:
+def cause_of_lag(cluster: Cluster, absence: str | None, next_messages: list[Message]) -> str | None:
+    """`next_messages` are the first that the stage has not finished with."""
+    return ", and ".join(filter(None, (absence, _obstacle(cluster, next_messages)))) or None
+
+
+def _obstacle(cluster: Cluster, messages: list[Message]) -> str | None:
     for message in messages:
         place = f"offset {message.offset()} in partition {message.partition()} of {message.topic()}"
         if (error := message.error()) is not None:
             if is_unreadable(error):
-                return [f"it cannot read the batch at {place}: {error.str()}"]
+                return f"it cannot read the batch at {place}: {error.str()}"
             continue
         try:
             Wire(cluster).single_object(value_with_schema_id(message) or b"")
         except RegistryUnavailable as failure:
-            return [f"it needs the schema of {place}: {failure}"]
+            return f"it needs the schema of {place}: {failure}"
         except BadInput:
             continue
-    return []
+    return None

@@ -7,7 +7,15 @@ from confluent_kafka.admin import OffsetSpec  # type: ignore[attr-defined]
 
 from schemas.journal import Taken
 from schemas.times import SECOND_US
-from streams.control.causes import OpenTransaction, age_seconds, cause_of_lag, first_messages, open_transactions
+from streams.control.causes import (
+    OpenTransaction,
+    age_seconds,
+    cause_of_lag,
+    first_messages,
+    is_running,
+    open_transactions,
+)
+from streams.dealing.roster import read_roll
 from streams.kafka.cluster import Cluster
 from streams.kafka.partition_reader import PartitionReader
 from streams.kafka.topics import INPUT_TOPICS
@@ -25,9 +33,15 @@ class Lag:
 
 
 @dataclass(frozen=True, slots=True)
+class ShardLag(Lag):
+    owner: str | None
+    standbys: list[str]  # those that have caught up
+
+
+@dataclass(frozen=True, slots=True)
 class Status:
     inputs: Lag
-    shards: list[Lag]
+    shards: list[ShardLag]
     sink: Lag | None  # None if Kafka knows of no sink
     quote_age_seconds: float | None
     dead_letters: int
@@ -61,18 +75,22 @@ class _Survey:
         messages = first_messages(self._cluster, unread)
         stuck = any(is_unreadable(message.error()) for message in messages)
         seconds = None if stuck else max(_ages(messages), default=0.0)
-        return Lag(group, offsets, seconds, cause_of_lag(self._cluster, self._admin, group, messages))
+        absence = None if is_running(self._cluster, self._admin, group) else f"no {group} is running"
+        return Lag(group, offsets, seconds, cause_of_lag(self._cluster, absence, messages))
 
-    def _shard_lags(self) -> list[Lag]:
+    def _shard_lags(self) -> list[ShardLag]:
         """By the last input dealt. An idle sequencer sends a clock each second, so silence counts as lag."""
         lags = []
+        roll = read_roll(self._cluster, self._admin, self._admin.required_partitions("journal"))
         with PartitionReader(self._cluster) as reader:
             for shard, (start, end) in sorted(self._spans("journal", "dealer").items()):
                 taken = reader.last(Taken, "taken", shard)
                 seconds = age_seconds(max(entry.time for entry in taken.batch) / SECOND_US) if taken else None
                 unread = [TopicPartition(self._cluster.topic("journal"), shard, start)] if start < end else []
-                cause = cause_of_lag(self._cluster, self._admin, "dealer", first_messages(self._cluster, unread))
-                lags.append(Lag(f"shard {shard}", end - start, seconds, cause))
+                owner, standbys = roll.owners.get(shard), sorted(roll.standbys[shard])
+                absence = None if owner else "no dealer has it yet" if roll.dealers else "no dealer is running"
+                cause = cause_of_lag(self._cluster, absence, first_messages(self._cluster, unread))
+                lags.append(ShardLag(f"shard {shard}", end - start, seconds, cause, owner, standbys))
         return lags
 
     def _quote_age(self) -> float | None:

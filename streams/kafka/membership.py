@@ -11,10 +11,6 @@ from streams.kafka.cluster import Cluster
 from streams.kafka.errors import SessionRefused
 from streams.runtime import metrics
 
-# Until streams/dealing/worker.py takes both from the cluster.
-SESSION_SECONDS = 6
-HEARTBEAT_SECONDS = 0.5
-
 log = logging.getLogger(__name__)
 
 

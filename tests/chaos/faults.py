@@ -14,7 +14,30 @@ from tests.chaos.stage import SHARDS
 
 
 def kill_dealer(stage, random):
-    _replace(stage, random.choice(stage.services["dealer"]))
+    _replace(stage, stage.dealer(random))
+
+
+def kill_standby(stage, random):
+    _replace(stage, stage.dealer(random, standby=True))
+
+
+def freeze_standby(stage, random):
+    """Sometimes for longer than its session."""
+    process = stage.dealer(random, standby=True)
+    process.signal(signal.SIGSTOP)
+    try:
+        pause = stage.await_dealing()
+        time.sleep(random.uniform(0, 1.5 * stage.cluster.session_seconds))
+        return pause
+    finally:
+        process.signal(signal.SIGCONT)
+
+
+def upgrade_dealer(stage, random):
+    """SIGTERM for an owner, with a standby at hand."""
+    stage.dealer(random, standby=True)
+    stage.stop(stage.dealer(random))
+    stage.start("dealer")
 
 
 def kill_sequencer(stage, random):
@@ -36,7 +59,7 @@ def kill_dealers_in_checkpoint(stage, random):
 
 
 def kill_sink_in_checkpoint(stage, random):
-    """It stores a checkpoint within two of its batches, which take a second each."""
+    """It stores a checkpoint within two of its batches."""
     _at_next_checkpoint(stage, lambda: time.sleep(random.uniform(0.2, 2)))
     kill_sink(stage, random)
 
@@ -45,7 +68,7 @@ def freeze_dealer(stage, random):
     if len(stage.services["dealer"]) < 2:
         stage.start("dealer")
     stage.await_ready()
-    return _freeze_until_replaced(stage, random.choice(stage.services["dealer"]))
+    return _freeze_until_replaced(stage, stage.dealer(random))
 
 
 def freeze_sequencer(stage, random):
@@ -54,7 +77,7 @@ def freeze_sequencer(stage, random):
 
 
 def add_worker(stage, random):
-    if len(stage.services["dealer"]) == SHARDS:
+    if len(stage.services["dealer"]) > SHARDS:
         stage.stop(stage.services["dealer"][0])
     stage.start("dealer")
     stage.await_ready()
@@ -121,6 +144,9 @@ def take_clickhouse_away(stage, random, seconds=60):
 
 FAULTS = (
     kill_dealer,
+    kill_standby,
+    freeze_standby,
+    upgrade_dealer,
     kill_sequencer,
     kill_sink,
     kill_dealers_in_checkpoint,

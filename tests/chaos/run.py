@@ -3,6 +3,7 @@
 import itertools
 import random
 import time
+import traceback
 from collections import defaultdict
 from functools import partial, update_wrapper
 
@@ -12,6 +13,8 @@ from streams.kafka.topics import INPUT_TOPICS
 from streams.sink.service import KINDS
 from tests.chaos.checker import problems
 from tests.chaos.faults import FAULTS, take_clickhouse_away
+
+_MAX_FAILURES = 5
 
 
 def plan(seed, count, outage_seconds=60, kinds=FAULTS):
@@ -25,14 +28,22 @@ def plan(seed, count, outage_seconds=60, kinds=FAULTS):
 
 def run(stage, faults, seed, say=print):
     """The problems found, and for each kind of fault the seconds until every shard dealt again."""
-    chance, pauses = random.Random(seed), defaultdict(list)
+    chance, pauses, failures = random.Random(seed), defaultdict(list), []
     for number, fault in enumerate(faults, 1):
         time.sleep(chance.random() / 2)
-        pause = (fault(stage, chance) or 0) + stage.await_dealing()
+        try:
+            pause = (fault(stage, chance) or 0) + stage.await_dealing()
+        except Exception:
+            # The check at the end is worth having all the same.
+            failures.append(f"fault {number}, {fault.__name__}, did not end well:\n{traceback.format_exc(-2)}")
+            say(failures[-1])
+            if len(failures) == _MAX_FAILURES:
+                break
+            continue
         pauses[fault.__name__].append(pause)
         say(f"{number:3} {fault.__name__}: dealing after {pause:.1f} s")
     _wind_down(stage)
-    return problems(stage), pauses
+    return failures + problems(stage), pauses
 
 
 def _wind_down(stage):

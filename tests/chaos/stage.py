@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from unittest.mock import patch
 
 from infra.local.clickhouse import local_clickhouse
@@ -13,7 +13,9 @@ from infra.local.kafka import local_kafka
 from infra.local.registry import local_registry
 from schemas.journal import Taken
 from streams.control.supervisor import CRASHED
+from streams.dealing.roster import read_roll
 from streams.kafka.cluster import Cluster
+from streams.kafka.errors import KafkaUnavailable
 from streams.kafka.history import TopicHistory
 from streams.kafka.topics import INPUT_TOPICS
 from tests.chaos.traffic import Traffic, Watcher
@@ -22,7 +24,8 @@ from tests.support.services import COMMAND, Process
 from tests.support.stored_runs import BROKER
 
 SHARDS = 3
-SESSION_SECONDS = 2
+WORKERS = 2  # a third dealer stands by
+SESSION_SECONDS = 3
 
 
 @contextmanager
@@ -69,7 +72,7 @@ class Stage:
         for process in itertools.chain(*self.services.values()):
             process.kill()
 
-    def begin(self, roles=("sequencer", "dealer", "sequencer", "dealer", "sink")):
+    def begin(self, roles=("sequencer", "dealer", "sequencer", "dealer", "dealer", "sink")):
         for role in roles:
             self.start(role)
         self.watcher.start()
@@ -81,6 +84,7 @@ class Stage:
         words = ["service", role, *flags(self.cluster)]
         words += ["--clickhouse", self.url, "--shards", SHARDS, "--checkpoint-seconds", self._checkpoint_seconds]
         words += ["--config", self._folder / "broker.toml", "--session-timeout", self.cluster.session_seconds]
+        words += ["--workers", WORKERS]
         log = self._folder / f"{next(self._numbers):03}-{role}.log"
         self.services[role].append(Process(words, log, self._command))
 
@@ -105,6 +109,22 @@ class Stage:
             return None
 
         return self.wait_for(active, "a sequencer")
+
+    def dealer(self, random, standby=False):
+        """One that owns a shard, or else one that has caught up and owns none."""
+        while standby and len(self.services["dealer"]) <= WORKERS:
+            self.start("dealer")
+        admin = self.cluster.admin()
+
+        def candidates():
+            with suppress(KafkaUnavailable):
+                roll = read_roll(self.cluster, admin, SHARDS)
+                owners = set(roll.owners.values())
+                names = set().union(*roll.standbys.values()) - owners if standby else owners
+                pids = {int(name.rpartition("-")[2]) for name in names} if len(roll.owners) == SHARDS else set()
+                return [process for process in self.services["dealer"] if process.pid in pids]
+
+        return random.choice(self.wait_for(candidates, "a standby" if standby else "an owner for every shard"))
 
     def await_dealing(self):
         """The seconds until every shard has logged an instruction sent now."""
@@ -135,7 +155,7 @@ class Stage:
 
     def wait_for(self, condition, what):
         try:
-            return eventually(lambda: self._tend() or condition(), 180)
+            return eventually(lambda: self._tend() or condition(), 120)
         except AssertionError as failure:
             failure.add_note(f"while waiting for {what}")
             raise

@@ -38,7 +38,7 @@ def test_an_order_from_the_example_producer_comes_back_to_the_example_consumer_a
     config.write_text(BROKER)
     place = cluster.bootstrap, cluster.prefix
     with ExitStack() as stack:
-        up = Process(["up", "--config", config, *flags(cluster)], tmp_path / "up")
+        up = Process(["up", "--config", config, "--standbys", 1, *flags(cluster)], tmp_path / "up")
         stack.callback(up.kill)
         up.await_text("Ready")
         consumer = Process(place, tmp_path / "log", command=[sys.executable, EXAMPLES / "consumer.py"])
@@ -59,6 +59,8 @@ def test_an_order_from_the_example_producer_comes_back_to_the_example_consumer_a
 
         status = status_of(cluster, capsys, "--max-lag", "600", "--max-quote-age", "600")
         assert (status["keeping_up"], status["dead_letters"], status["sink"]) == (True, 1, None)
+        (shard,) = eventually(lambda: [each for each in status_of(cluster, capsys)["shards"] if each["standbys"]])
+        assert shard["owner"] not in (None, *shard["standbys"])
         assert main(["dead-letters", *flags(cluster)]) == 0
         assert "wrong topic: deposit belongs in" in capsys.readouterr().out
         assert up.stop() == 0
@@ -87,9 +89,10 @@ def test_status_names_each_stage_that_is_behind(cluster, capsys, monkeypatch):
     for name in ("quotes", "quotes", "journal"):
         producer.produce(cluster.topic(name), b"", partition=0)
     assert producer.flush(60) == 0
-    assert status_of(cluster, capsys, "--max-lag", "600", "--expect-sink")["problems"] == [
+    assert status_of(cluster, capsys, "--max-lag", "600", "--expect-sink", "--expect-standby")["problems"] == [
         "shard 1 has dealt nothing (no dealer is running)",
         "there is no sink",
+        *(f"shard {shard} has no standby that has caught up" for shard in (0, 1)),
     ]
 
     for group, name, offset in (("sequencer", "quotes", 1), ("sink", "taken", 0)):
