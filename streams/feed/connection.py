@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from threading import Event
 
@@ -22,9 +23,10 @@ log = logging.getLogger(__name__)
 
 
 class Connection:
-    def __init__(self, inlet: Inlet, stopping: Event) -> None:
+    def __init__(self, inlet: Inlet, after_read: Callable[[], None], stopping: Event) -> None:
         self.is_logged_on = False
         self._inlet, self._provider, self._stopping = inlet, inlet.provider, stopping
+        self._after_read = after_read
         self._tls = self._provider.tls and self._provider.tls.context()
         LOGGED_ON.labels(self._provider.name).set_function(lambda: self.is_logged_on)
 
@@ -68,6 +70,7 @@ class Connection:
                 if self._stopping.is_set():
                     session.log_out()
                 session.tick(now)
+                self._inlet.count_quotes()
             if session.outgoing:
                 writer.write(bytes(session.outgoing))
                 session.outgoing.clear()
@@ -82,7 +85,10 @@ class Connection:
             if data == b"":
                 raise Ended("the provider closed the connection" + ("" if self.is_logged_on else " before a logon"))
             if data:
-                session.receive(data, time.monotonic())
+                try:
+                    session.receive(data, time.monotonic())
+                finally:
+                    self._after_read()
             if session.is_logged_on and not self.is_logged_on:
                 self.is_logged_on, tick_at = True, 0.0
                 log.info("logged on", extra={"provider": self._provider.name})

@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable
 
 from schemas.times import SECOND_US
-from streams.feed.book import Levels
 from streams.feed.config import FeedConfig
 from streams.feed.faults import Faults
+from streams.feed.levels import Levels
 from streams.feed.metrics import QUIET_SECONDS, QUOTES, SOURCE
 
 Publish = Callable[[str, int, Levels, Levels], None]
@@ -30,6 +30,9 @@ class _Choice:
 
     def takes(self, rank: int, now: float) -> bool:
         """Notes a usable price. A change of source comes only with one, so no stored price is ever sent."""
+        if rank == self._source == 0:
+            self._heard_at[rank] = now
+            return True
         quiet = self._config.quiet_seconds
         if now - self._heard_at.get(rank, now) > quiet:
             self._steady_since[rank] = now
@@ -65,7 +68,7 @@ class Inlet:
         self.faults = Faults(self.provider.name)
         self._rank, self._choices, self._publish = rank, choices, publish
         self._max_lag_us = config.max_lag_seconds * SECOND_US
-        self._count = QUOTES.labels(self.provider.name)
+        self._uncounted = 0
 
     def offer(self, symbol: str, sent_us: int, bids: Levels, asks: Levels, now: float) -> None:
         lag_us = time.time_ns() // 1000 - sent_us
@@ -74,9 +77,16 @@ class Inlet:
             self.faults.add("late", f"a price of {symbol} was sent {lag_us // SECOND_US} s ago, or a clock is wrong")
         elif choice.takes(self._rank, now):
             # Providers' clocks differ, and a shard refuses a quote that is older than the one before it.
-            choice.latest_us, choice.quoted_at = max(choice.latest_us, sent_us + min(lag_us, 0)), now
+            if (time_us := sent_us if lag_us > 0 else sent_us + lag_us) > choice.latest_us:
+                choice.latest_us = time_us
+            choice.quoted_at = now
             self._publish(symbol, choice.latest_us, bids, asks)
-            self._count.inc()
+            self._uncounted += 1
+
+    def count_quotes(self) -> None:
+        """Call it now and then: counting each quote would cost a lock."""
+        QUOTES.labels(self.provider.name).inc(self._uncounted)
+        self._uncounted = 0
 
     def withdraw(self, symbol: str) -> None:
         self._choices[symbol].lose(self._rank)

@@ -1,36 +1,28 @@
 """FIX 4.4 on the wire.
 
 simplefix writes our messages. Its parser checks neither length nor checksum, and is too slow for market data, so it
-reads only the rare messages with raw data in them.
+reads only the rare messages with a delimiter inside a value.
 """
 
 import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from functools import lru_cache
+from zlib import adler32
 
 import simplefix
-from simplefix.data import RAW_LEN_TAGS
 
 from schemas.times import SECOND_US, to_us
+from streams.feed.message import Garbled, Message
 
 MAX_BODY_BYTES = 1 << 20
-
-Pairs = list[tuple[bytes, bytes]]
-Fields = dict[bytes, bytes]
 
 _BEGIN = b"8=FIX.4.4\x01"
 _START = re.compile(re.escape(_BEGIN) + rb"9=(\d{1,9})\x01(?=35=)")
 _START_BYTES = len(_BEGIN + b"9=123456789\x0135=")
 _TRAILERS = [b"\x0110=%03d\x01" % total for total in range(256)]
 _NEXT_MESSAGE = re.compile(rb"\x0110=\d{3}\x01" + re.escape(_BEGIN))
-_FIELD = re.compile(rb"\x01([1-9]\d*)=([^\x01]+)")
-_RAW_LENGTHS = frozenset(b"%d" % tag for tag in RAW_LEN_TAGS)
 _SECOND = re.compile(rb"(\d{4})(\d\d)(\d\d)-(\d\d):(\d\d):([0-5]\d|60)")
-
-
-class Garbled(Exception):
-    """Bytes that are not the message that the provider meant."""
 
 
 def encode(pairs: Iterable[tuple[int, object]]) -> bytes:
@@ -47,22 +39,12 @@ def timestamp() -> str:
     return datetime.now(UTC).strftime("%Y%m%d-%H:%M:%S.%f")[:-3]
 
 
+@lru_cache(16)
 def time_us(text: bytes) -> int:
     fraction = text[18:]
     if len(text) > 17 and (text[17:18] != b"." or not fraction.isdigit()):
         raise Garbled(f"{text[:40]!r} is not a time")
     return _second_us(text[:17]) + int((fraction + b"000000")[:6])
-
-
-def whole(text: bytes | None, name: str) -> int:
-    if text is None or not text.isdigit() or len(text) > 18:
-        raise Garbled(f"{name} is missing, or is not a whole number")
-    return int(text)
-
-
-def words(fields: Fields) -> str:
-    """The provider's own explanation."""
-    return fields.get(b"58", b"no reason given")[:300].decode(errors="replace")
 
 
 class Reader:
@@ -72,8 +54,8 @@ class Reader:
         self._rest = b""
         self._is_lost = False  # Whether the bytes at hand belong to damage that has been reported.
 
-    def messages(self, data: bytes) -> Iterator[tuple[Pairs, Fields] | Garbled]:
-        """The fields from MsgType on, in order and by tag; or what was wrong. Read it to its end."""
+    def messages(self, data: bytes) -> Iterator[Message | Garbled]:
+        """Each message, or what was wrong. Read it to its end."""
         buffer, at = self._rest + data, 0
         while at < len(buffer):
             start = _START.match(buffer, at)
@@ -88,10 +70,13 @@ class Reader:
                 if not _NEXT_MESSAGE.search(buffer, at):
                     break
                 cause = "a wrong BodyLength"
-            elif buffer[end - 1 : end + 7] != _TRAILERS[sum(buffer[at:end]) & 255]:
+            elif buffer[end - 1 : end + 7] != _TRAILERS[_checksum(buffer[at:end])]:
                 cause = "a wrong BodyLength or CheckSum"
             else:
-                yield _parsed(buffer[start.end() - 1 : end - 1])
+                try:
+                    yield Message(buffer[start.end() - 1 : end - 1])
+                except Garbled as error:
+                    yield error
                 at, self._is_lost = end + 7, False
                 continue
             if cause:
@@ -101,29 +86,11 @@ class Reader:
         self._rest = buffer[at:]
 
 
-def _parsed(body: bytes) -> tuple[Pairs, Fields] | Garbled:
-    """Each field of `body` follows a delimiter."""
-    pairs = _FIELD.findall(body)
-    fields = dict(pairs)
-    if not _RAW_LENGTHS.isdisjoint(fields):
-        return _parsed_with_raw_data(body)
-    if len(pairs) != body.count(1):
-        return Garbled("a field that is not tag=value")
-    return pairs, fields
-
-
-def _parsed_with_raw_data(body: bytes) -> tuple[Pairs, Fields] | Garbled:
-    """Raw data may hold delimiters, and even what looks like a price."""
-    parser = simplefix.FixParser()
-    parser.append_buffer(_BEGIN[:-1] + body + _TRAILERS[0])
-    try:
-        message = parser.get_message()
-    except (simplefix.errors.ParsingError, ValueError, IndexError):
-        message = None
-    if message is None or parser.get_buffer():
-        return Garbled("raw data that does not fit its length")
-    pairs = message.pairs[1:-1]
-    return pairs, dict(pairs)
+def _checksum(data: bytes) -> int:
+    """The low half of Adler-32 is the sum of the bytes, as long as that is below 65,521."""
+    if len(data) <= 256:
+        return adler32(data, 0) & 255
+    return sum(adler32(data[at : at + 256], 0) for at in range(0, len(data), 256)) & 255
 
 
 @lru_cache(16)

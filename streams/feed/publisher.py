@@ -3,14 +3,15 @@
 import logging
 import time
 from functools import cache, lru_cache
-from itertools import starmap
+from operator import itemgetter
 
 from confluent_kafka import KafkaError, KafkaException, Message
 
 from schemas.codec import encode, format_for
 from schemas.fast_writer import long_bytes
 from schemas.inputs import Quote
-from streams.feed.book import Levels
+from streams.feed.config import MAX_DEPTH
+from streams.feed.levels import Levels
 from streams.feed.metrics import UNDELIVERED
 from streams.kafka.admin import CONNECT_SECONDS
 from streams.kafka.cluster import Cluster
@@ -20,7 +21,9 @@ DELIVERY_SECONDS = 3
 
 _SAMPLE = Quote(symbol="sample", bid_e9=0, ask_e9=0)
 _HEADER = format_for(_SAMPLE).header
-_price = lru_cache(1 << 16)(long_bytes)
+_COUNTS = [long_bytes(count) for count in range(MAX_DEPTH + 1)]
+_bytes = itemgetter(2)
+_time = lru_cache(16)(long_bytes)
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +32,7 @@ class Publisher:
     def __init__(self, cluster: Cluster) -> None:
         self._topic, self._wire = cluster.topic("quotes"), Wire(cluster)
         self._failing_until = 0.0
+        self._waiting: list[tuple[bytes, str]] = []
         self._producer = cluster.producer(
             **{
                 "delivery.timeout.ms": DELIVERY_SECONDS * 1000,
@@ -42,15 +46,21 @@ class Publisher:
         self._wire.reframe("quotes", encode(_SAMPLE))
 
     def publish(self, symbol: str, time_us: int, bids: Levels, asks: Levels) -> None:
-        message = self._wire.reframe("quotes", quote_message(symbol, time_us, bids, asks))
-        try:
-            self._producer.produce(self._topic, message, symbol)
-        except BufferError:
-            self._lose("too many are waiting")
-        except KafkaException as error:
-            if error.args[0].code() == KafkaError._FATAL:
-                raise
-            self._lose(error.args[0].str())
+        self._waiting.append((quote_message(symbol, time_us, bids, asks), symbol))
+
+    def send(self) -> None:
+        """Hands over what was published. Called after each read, it adds no wait, and batches grow with the load."""
+        waiting, self._waiting = self._waiting, []
+        produce, reframe, topic = self._producer.produce, self._wire.reframe, self._topic
+        for message, symbol in waiting:
+            try:
+                produce(topic, reframe("quotes", message), symbol)
+            except BufferError:
+                self._lose("too many are waiting")
+            except KafkaException as error:
+                if error.args[0].code() == KafkaError._FATAL:
+                    raise
+                self._lose(error.args[0].str())
 
     def is_delivering(self) -> bool:
         """Call it often: it is also what hears of failures."""
@@ -72,19 +82,13 @@ class Publisher:
 
 
 def quote_message(symbol: str, time_us: int, bids: Levels, asks: Levels) -> bytes:
-    """As the codec would write the quote. Most levels are those of the quote before, so their bytes are kept."""
-    depth = _levels(bids) + _levels(asks) if bids[0][1] and asks[0][1] else b"\0\0"
-    top = _text(symbol), _price(bids[0][0]), _price(asks[0][0])
-    return b"%b\x02%b%b%b%b\0%b" % (_HEADER, long_bytes(time_us), *top, depth)
-
-
-def _levels(levels: Levels) -> bytes:
-    return b"%b%b\0" % (_price(len(levels)), b"".join(starmap(_level, levels)))
-
-
-@lru_cache(1 << 16)
-def _level(price: int, lots: int) -> bytes:
-    return long_bytes(price) + long_bytes(lots)
+    """As the codec would write the quote."""
+    start = _HEADER, b"\x02", _time(time_us), _text(symbol), bids[0][3], asks[0][3], b"\0"
+    if bids[0][1] < 0 or asks[0][1] < 0:
+        return b"".join((*start, b"\0\0"))
+    return b"".join(
+        (*start, _COUNTS[len(bids)], *map(_bytes, bids), b"\0", _COUNTS[len(asks)], *map(_bytes, asks), b"\0")
+    )
 
 
 @cache

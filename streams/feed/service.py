@@ -11,6 +11,7 @@ from streams.feed.failover import inlets
 from streams.feed.publisher import Publisher
 from streams.kafka.cluster import Cluster
 from streams.kafka.outages import Stopped
+from streams.runtime.interpreter import tune_garbage_collector
 from streams.runtime.service import Service
 
 _LOGOUT_SECONDS = 2
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 def run_feed(cluster: Cluster, config: FeedConfig, running: Service) -> None:
     """It is ready while some provider is logged on and Kafka takes its quotes."""
     _await_topic(cluster, running)
+    tune_garbage_collector()
     with closing(Publisher(cluster)) as publisher:
         asyncio.run(_feed(config, publisher, running))
 
@@ -38,7 +40,7 @@ def _await_topic(cluster: Cluster, running: Service) -> None:
 
 async def _feed(config: FeedConfig, publisher: Publisher, running: Service) -> None:
     """What is still running at its end is cancelled by `asyncio.run`."""
-    connections = [Connection(inlet, running.stopping) for inlet in inlets(config, publisher.publish)]
+    connections = [Connection(inlet, publisher.send, running.stopping) for inlet in inlets(config, publisher.publish)]
     tasks = [asyncio.create_task(connection.run()) for connection in connections]
     while not running.stopping.is_set():
         done, _ = await asyncio.wait(tasks, timeout=TICK_SECONDS, return_when=asyncio.FIRST_COMPLETED)

@@ -6,7 +6,7 @@ from typing import Protocol
 from streams.feed import fix
 from streams.feed.config import Provider
 from streams.feed.faults import Faults
-from streams.feed.fix import Fields, Garbled, Pairs
+from streams.feed.message import Garbled, Message
 from streams.feed.metrics import MESSAGES
 
 LOGON_SECONDS = 10
@@ -15,6 +15,8 @@ Body = Iterable[tuple[int, object]]
 
 # The share of a heartbeat's interval after which silence is tested, and for which the answer is awaited.
 _PATIENCE = 1.5
+_SESSION_KINDS = frozenset((b"1", b"2", b"3", b"4", b"5", b"A", b"j"))
+_NO_LOGON = "the provider's first message is not a logon"
 
 
 class Ended(Exception):
@@ -25,7 +27,7 @@ class Application(Protocol):
     def requests(self, now: float) -> Iterable[Body]:
         """The market data requests that are due."""
 
-    def on_message(self, kind: bytes, pairs: Pairs, fields: Fields, now: float) -> None: ...
+    def on_message(self, kind: bytes, message: Message, now: float) -> None: ...
 
     def on_loss(self) -> None:
         """Some messages will never come."""
@@ -58,7 +60,7 @@ class Session:
                 try:
                     if isinstance(message, Garbled):
                         raise message
-                    self._on_message(*message)
+                    self._on_message(message)
                     count += 1
                 except Garbled as error:
                     self._faults.add("garbled", error)
@@ -87,36 +89,45 @@ class Session:
             self._send("5", [(58, text)])
         self._is_leaving = True
 
-    def _on_message(self, pairs: Pairs, fields: Fields) -> None:
-        kind, number = pairs[0][1], fix.whole(fields.get(b"34"), "MsgSeqNum")
+    def _on_message(self, message: Message) -> None:
+        kind, number_text, sender, target = message.shape.header(message.words)
+        if number_text == b"%d" % self._next_in and kind not in _SESSION_KINDS and (sender, target) == self._parties:
+            if not self.is_logged_on:
+                raise Ended(_NO_LOGON)
+            self._next_in, self._heard_at, self._tested_at = self._next_in + 1, self._now, None
+            self._application.on_message(kind, message, self._now)
+        else:
+            self._on_any_message(message, kind, message.whole(b"34"))
+
+    def _on_any_message(self, message: Message, kind: bytes, number: int) -> None:
         if kind == b"5":
             self.log_out()
-            raise Ended(f"the provider {'logged out' if self.is_logged_on else 'refused'}: {fix.words(fields)}")
-        if (fields.get(b"49"), fields.get(b"56")) != self._parties:
+            raise Ended(f"the provider {'logged out' if self.is_logged_on else 'refused'}: {message.text()}")
+        if (message[b"49"], message[b"56"]) != self._parties:
             raise self._ending("a message has the wrong SenderCompID or TargetCompID")
         if not self.is_logged_on:
             if kind != b"A":
-                raise Ended("the provider's first message is not a logon")
+                raise Ended(_NO_LOGON)
             self.is_logged_on, self._next_in = True, number
         self._heard_at, self._tested_at = self._now, None
-        is_reset = kind == b"4" and fields.get(b"123") != b"Y"  # Its own number does not count.
+        is_reset = kind == b"4" and message[b"123"] != b"Y"  # Its own number does not count.
         if number < self._next_in and not is_reset:
-            if fields.get(b"43") == b"Y":
+            if message[b"43"] == b"Y":
                 return
             raise self._ending(f"MsgSeqNum too low, expecting {self._next_in} but received {number}")
-        following = fix.whole(fields.get(b"36"), "NewSeqNo") if kind == b"4" else number + 1
+        following = message.whole(b"36") if kind == b"4" else number + 1
         if number > self._next_in or (kind == b"4" and following != self._next_in):
             self._faults.add("gap", f"messages from number {self._next_in} on were lost")
             self._application.on_loss()
         self._next_in = following
         if kind == b"1":
-            self._send("0", [(112, fields.get(b"112"))])
+            self._send("0", [(112, message[b"112"] or None)])
         elif kind == b"2":
-            self._fill_gap(fix.whole(fields.get(b"7"), "BeginSeqNo"))
+            self._fill_gap(message.whole(b"7"))
         elif kind in (b"3", b"j"):
-            self._faults.add("rejected", f"our message {fields.get(b'45', b'?')[:20]!r}: {fix.words(fields)}")
+            self._faults.add("rejected", f"our message {message[b'45'][:20]!r}: {message.text()}")
         else:
-            self._application.on_message(kind, pairs, fields, self._now)
+            self._application.on_message(kind, message, self._now)
 
     def _fill_gap(self, first: int) -> None:
         """Nothing of ours is worth sending twice: a request that was lost is made anew when no snapshot comes."""

@@ -47,9 +47,9 @@ def test_how_the_stream_is_cut_changes_nothing():
     random, script = Random(1), Script()
     stream = b"".join(script(*message) for message in MESSAGES * 20)
     reader = Reader()
-    whole = list(Reader().messages(stream))
-    assert [message for piece in in_pieces(stream, random) for message in reader.messages(piece)] == whole
-    assert [pairs[0][1].decode() for pairs, _ in whole] == [kind for kind, _ in MESSAGES] * 20
+    whole = [message.words for message in Reader().messages(stream)]
+    assert [message.words for piece in in_pieces(stream, random) for message in reader.messages(piece)] == whole
+    assert [words[2].decode() for words in whole] == [kind for kind, _ in MESSAGES] * 20
 
 
 def test_damage_on_the_wire_never_becomes_a_price_or_leaves_a_wrong_book(tmp_path):

@@ -49,7 +49,8 @@ def test_random_refreshes_leave_the_book_that_the_provider_has(tmp_path, style):
     for number in range(1500):
         entries = [step(10 * number + each) for each in range(1 if style == "positions" else random.randint(1, 3))]
         quotes = desk.say("X", f"268={len(entries)}|{'|'.join(entries)}")
-        assert quotes == ([("EURUSD", levels(0), levels(1))] if all(orders.values()) else [])
+        found = [[level[:2] for level in side] for quote in quotes for side in quote[1:]]
+        assert found == ([levels(0), levels(1)] if all(orders.values()) else [])
     assert len(desk.quotes) > 300
 
 
@@ -97,10 +98,21 @@ def test_a_refresh_that_makes_no_sense_is_counted_and_its_book_is_asked_for_anew
     assert ("EUR/USD", "1") in [(each.get(55), each.get(263)) for each in desk.after(1)]
 
 
+def test_a_bad_entry_costs_the_books_of_the_entries_after_it(tmp_path):
+    desk = Desk(tmp_path)
+    for name in ("EUR/USD", "GOLD"):
+        desk.say("W", snapshot(1, 5, name))
+    assert desk.say("X", change("b", "x")) == [] and desk.say("X", change("b", 2, "GOLD"))
+    desk.say("W", snapshot(1, 5))
+    assert desk.say("X", "268=2|279=1|278=b|55=EUR/USD|270=x|279=1|278=b|55=GOLD|270=3") == []
+    assert desk.say("X", change("a", 4, "GOLD")) == []
+
+
 def test_raw_data_is_not_read_as_fields(tmp_path):
     text = "x|269=0|270=1.9"
     fields = f"55=GOLD|268=2|269=0|270=1|354={len(text)}|355={text}|269=1|270=2"
-    assert tops(Desk(tmp_path).say("W", fields)) == [(1, 2)]
+    desk = Desk(tmp_path)
+    assert tops(desk.say("W", fields) + desk.say("W", snapshot(3, 4) + "|58=a=b" + "é" * 900)) == [(1, 2), (3, 4)]
 
 
 def test_a_provider_without_snapshots_starts_a_book_only_at_a_new_request(tmp_path):
