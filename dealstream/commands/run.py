@@ -14,6 +14,8 @@ from typing import TextIO
 
 from dealstream import inputs, options
 from dealstream.progress import Progress
+from processors.terms.settings import Settings
+from processors.terms.warnings import warnings_of
 from schemas.errors import BadInput
 from schemas.flat import json_values
 from schemas.inputs import Configure
@@ -41,8 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     configure = read_config(args.config)
+    for warning in warnings_of(Settings().configured(configure)):
+        print(f"warning: {warning}", file=sys.stderr)
     playlist = inputs.playlist(args, configure)
-    playlist.check()
     data, clickhouse = options.store_location(args)
     if args.append and not (data or clickhouse or args.kafka):
         raise BadInput("--append continues a stored run: say which, with --data DIR or --clickhouse URL")

@@ -7,8 +7,8 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-import pyarrow  # type: ignore[import-untyped, unused-ignore]
-import pyarrow.parquet  # type: ignore[import-untyped, unused-ignore]
+import pyarrow
+import pyarrow.parquet
 from pyarrow import types
 
 from schemas.errors import BadInput

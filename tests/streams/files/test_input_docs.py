@@ -6,6 +6,9 @@ from pathlib import Path
 
 from dealstream.main import main
 from processors.terms.keys import GROUP_KEYS, RULEBOOK_KEYS, SYMBOL_KEYS
+from schemas.catalog import INPUTS
+from schemas.inputs import Configure, Epoch
+from schemas.reflect import stored_fields
 from streams.files.config import read_config
 from tests.support.files import write
 
@@ -27,6 +30,16 @@ def test_every_key_is_documented():
     assert table("Symbols").keys() == SYMBOL_KEYS.keys()
     assert table("Groups").keys() == GROUP_KEYS.keys() - RULEBOOK_KEYS.keys()
     assert table("Rulebooks") == read_config(ROOT / "examples/broker.toml").rulebooks["dealing-desk"]
+
+
+def test_every_input_is_documented_with_its_fields():
+    page = (ROOT / "docs/inputs.md").read_text().partition("## JSON Lines")[2].partition("## Tick files")[0]
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page))))
+    typed = [kind for kind in INPUTS.values() if kind.__module__ in ("schemas.inputs", "schemas.desk_inputs")]
+    fields = {
+        field.name.removesuffix("_e9") for kind in set(typed) - {Configure, Epoch} for field in stored_fields(kind)
+    }
+    assert (INPUTS.keys() | fields) - words == {"configure", "epoch", "keys"}
 
 
 def logged(capsys, config, scenario):
