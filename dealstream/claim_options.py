@@ -6,13 +6,13 @@ from dataclasses import fields, replace
 from datetime import tzinfo
 from typing import get_args
 
+from backoffice.replay.words import read_moment
 from dealstream.options import add_setting
-from schemas.claims import Criteria
+from schemas.claims import Criteria, DealersWord
 from schemas.errors import BadInput
 from schemas.fields import Ruling
 from schemas.limits import MAX_ACCOUNT, MAX_TICKET, MAX_WHOLE
 from schemas.numbers import parse_number
-from schemas.times import parse_time
 
 _DEFAULTS = Criteria()
 _THRESHOLDS = {
@@ -47,7 +47,7 @@ def decimal(text: str) -> int:
 
 def moment(flag: str, text: str, zone: tzinfo) -> int:
     try:
-        return parse_time(text, zone)
+        return read_moment(text, zone)[0]
     except BadInput as error:
         raise BadInput(f"{flag}: {error}") from None
 
@@ -72,3 +72,36 @@ def criteria(args: argparse.Namespace, zone: tzinfo, base: Criteria = _DEFAULTS)
     given = {each.name: getattr(args, each.name, None) for each in fields(Criteria)}
     given["news"] = [moment("--news", text, zone) for text in given["news"] or ()] or None
     return replace(base, **{name: value for name, value in given.items() if value is not None})
+
+
+def add_dealers_word(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the dealer's own answer")
+    verdicts = group.add_mutually_exclusive_group()
+    verdicts.add_argument("--uphold", dest="verdict", action="store_const", const="upheld", help="uphold the claim")
+    verdicts.add_argument("--refuse", dest="verdict", action="store_const", const="refused", help="refuse it")
+    group.add_argument("--reason", metavar="TEXT", help="why; the client sees it")
+    group.add_argument(
+        "--amount", metavar="X", type=decimal, help="money to add, signed, in place of the audit's remedy"
+    )
+    for flag, name, meaning in (
+        ("--void", "voided", "void this trade"),
+        ("--reinstate", "reinstated", "reinstate this closed trade"),
+    ):
+        group.add_argument(flag, dest=name, metavar="T", type=ticket_number, action="append", default=[], help=meaning)
+    group.add_argument("--reprice", metavar="T", type=ticket_number, help="reprice this trade, open or closed")
+    group.add_argument("--open-price", metavar="P", type=decimal, help="its new open price")
+    group.add_argument("--close-price", metavar="P", type=decimal, help="its new close price")
+
+
+def dealers_word(args: argparse.Namespace) -> DealersWord | None:
+    priced = args.open_price is not None or args.close_price is not None
+    if args.verdict != "upheld" and (
+        args.amount is not None or args.voided or args.reinstated or args.reprice or priced
+    ):
+        raise BadInput("a remedy can be named only with --uphold")
+    if (args.reprice is not None) != priced:
+        raise BadInput("--reprice goes with --open-price, --close-price or both")
+    if (args.verdict is not None) != bool((args.reason or "").strip()):
+        raise BadInput("the dealer's answer needs both --reason and one of --uphold and --refuse")
+    named = {name: getattr(args, name) for name in ("amount", "voided", "reinstated", "open_price", "close_price")}
+    return DealersWord(verdict=args.verdict, text=args.reason, repriced=args.reprice, **named) if args.verdict else None

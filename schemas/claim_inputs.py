@@ -2,7 +2,19 @@
 
 from dataclasses import dataclass, field
 
-from schemas.claims import Criteria, Finding, OrderTerms, PastQuote, PositionTerms, Removal, Working
+from schemas.claims import (
+    AuditAnswer,
+    Contrast,
+    Criteria,
+    DealersWord,
+    Finding,
+    Incident,
+    OrderTerms,
+    PastQuote,
+    PositionTerms,
+    Removal,
+    Working,
+)
 from schemas.fields import Claimant, Money, Ticket, Time, Verdict
 from schemas.inputs import AccountOperation, Operation
 
@@ -44,6 +56,12 @@ class Decide(ClaimOperation):
     workings: list[Working] = field(default_factory=list)  # The remedy's arithmetic.
     spikes: list[PastQuote] = field(default_factory=list)  # The quotes that were found to be spikes.
     criteria: Criteria = field(default_factory=Criteria)  # What it was judged by.
+    incidents: list[Incident] = field(default_factory=list)  # The errors that its remedy takes out.
+    instead_of: list[Incident] = field(default_factory=list)  # Those that the dealer has remedied in his own way.
+    contrasts: list[Contrast] = field(default_factory=list)  # Where the real and the true history differ.
+    word: DealersWord | None = None  # The dealer's own answer, if that is what this is.
+    audit: AuditAnswer | None = None  # With the dealer's word, the audit's answer.
+    withdrawn: bool | None = None  # Whether the claimant has withdrawn the claim, which ends it.
 
 
 @dataclass(slots=True, kw_only=True)

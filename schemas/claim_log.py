@@ -29,7 +29,7 @@ class DecisionRecord(LogRecord):
     TYPE = "decision"
 
     claim: int  # The claim's number.
-    verdict: str  # upheld or refused.
+    verdict: str  # upheld, refused or withdrawn.
     amount: Money  # What the remedy would add to the balance; this record moves nothing.
     currency: str  # The account's currency.
     message: str  # The answer in plain words.

@@ -1,8 +1,8 @@
-"""The parts of claims, decisions and remedies. The operations that hold them are in `schemas.inputs`."""
+"""The parts of claims, decisions and remedies. The operations that hold them are in `schemas.claim_inputs`."""
 
 from dataclasses import dataclass, field
 
-from schemas.fields import Filling, Lots, Money, PendingKind, Price, Rate, Ruling, Side, Ticket, Time
+from schemas.fields import Filling, Lots, Money, PendingKind, Price, Rate, Ruling, Side, Ticket, Time, Verdict
 
 
 @dataclass(slots=True, kw_only=True)
@@ -19,6 +19,7 @@ class Criteria:
     outage_seconds: int = 60  # A longer silence in session is a feed outage.
     spike: Ruling | None = None  # The dealer's own word on the disputed quote.
     void: bool = False  # Whether the dealer voids the trades for having been held too briefly.
+    whole_day: bool | None = None  # Whether the claim is about the whole day that starts at its time.
 
 
 @dataclass(slots=True)
@@ -46,6 +47,61 @@ class PastQuote:
     time: Time  # Its server time.
     bid_e9: int  # Its bid as it arrived, in billionths.
     ask_e9: int  # Its ask as it arrived, in billionths.
+
+
+@dataclass(slots=True)
+class Repricing:
+    """A deal that should have had another price."""
+
+    seq: int  # Its record in the shard's log.
+    price: Price  # That price.
+
+
+@dataclass(slots=True, kw_only=True)
+class Incident:
+    """One error, as the edit that takes it out of an account's history."""
+
+    rule: str  # The rule that makes it an error. Under CLAIM-OUTAGE, the quotes imported for its span are merged in.
+    start: Time  # When it began.
+    end: Time  # When it ended.
+    symbols: list[str] = field(default_factory=list)  # The symbols concerned.
+    struck: list[PastQuote] = field(default_factory=list)  # Quotes to leave out.
+    lost: int | None = None  # The seq of an instruction to deal at its start.
+    left_out: list[int] = field(default_factory=list)  # The seqs of deals and interventions to leave out.
+    repriced: list[Repricing] = field(default_factory=list)  # Deals to make at another price.
+
+
+@dataclass(slots=True, kw_only=True)
+class DealersWord:
+    """The dealer's own answer. Unless it names a remedy, an upheld claim gets the one that the audit would give."""
+
+    verdict: Verdict  # The answer.
+    text: str  # The reason.
+    amount: Money | None = None  # Money to add to the balance, signed.
+    voided: list[Ticket] = field(default_factory=list)  # Trades to void.
+    reinstated: list[Ticket] = field(default_factory=list)  # Closed trades to reinstate.
+    repriced: Ticket | None = None  # A trade to reprice.
+    open_price: Price | None = None  # Its new open price.
+    close_price: Price | None = None  # Its new close price.
+
+
+@dataclass(slots=True)
+class AuditAnswer:
+    """What the audit answered, where the dealer has had the last word."""
+
+    verdict: Verdict  # The answer.
+    rule: str  # The rule that decides it.
+    amount: Money  # What its remedy would have added to the balance.
+    text: str  # The answer in plain words.
+
+
+@dataclass(slots=True)
+class Contrast:
+    """A line that only one of the two histories has."""
+
+    time: Time | None  # When it happened; null for how the account stands at the end.
+    real: bool  # Whether it is of the real history, and not of the true one.
+    text: str  # The line.
 
 
 @dataclass(slots=True, kw_only=True)
@@ -90,6 +146,7 @@ class OrderTerms(Terms):
     filling: Filling  # What happens when depth runs short.
     limit_price: Price = 0  # A stop-limit's limit level.
     expires: Time | None = None  # When it expires.
+    filled: Lots | None = None  # The lots of its volume that are filled already.
 
 
 @dataclass(slots=True)
@@ -100,3 +157,4 @@ class Disputes:
     upheld: list[int] = field(default_factory=list)  # Those that wait for their remedy.
     remedied: list[int] = field(default_factory=list)  # Those that have had it.
     settled: list[int] = field(default_factory=list)  # The seq of each log record that a remedy has settled.
+    withdrawn: list[int] = field(default_factory=list)  # The claims that were withdrawn.

@@ -1,4 +1,5 @@
-"""Claims, from the complaint to the booked remedy.
+"""Claims, from the complaint to the booked remedy. `settlement` has the commands, and the folders are its steps.
 
-`register.list_claims` lists them, and `evidence.evidence_html` renders one. `settlement` opens, decides and applies.
+`incidents` finds the error, with `quotes` and the `audit`; `truth` replays the account without it; `remedy` takes the
+difference; `evidence` shows it.
 """

@@ -1,10 +1,10 @@
 """The claims that a store holds."""
 
 from dataclasses import dataclass, fields
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from infra.store.store import Store
-from schemas.claim_inputs import Decide
+from schemas.claim_inputs import Decide, OpenClaim
 from schemas.errors import BadInput, CheckFailed
 from schemas.inputs import Input
 from schemas.numbers import parse_number
@@ -19,7 +19,7 @@ class Claim:
     claim: int
     account: int
     shard: int
-    state: str  # open, upheld, refused or settled
+    state: str  # open, upheld, refused, withdrawn or settled
     opened_us: int
     claimant: str
     at_us: int
@@ -38,9 +38,31 @@ class Claim:
     decision_position: int
 
     @property
+    def as_opened(self) -> OpenClaim:
+        return OpenClaim(
+            account=self.account,
+            claim=self.claim,
+            claimant="dealer" if self.claimant == "dealer" else "client",
+            at=self.at_us,
+            tickets=self.tickets,
+            instruction_id=self.instruction_id,
+            text=self.text,
+            answer_due=self.answer_due_us,
+            remedy_due=self.remedy_due_us,
+        )
+
+    @property
     def due_us(self) -> int | None:
         """The deadline that is running, if one is."""
         return {"open": self.answer_due_us, "upheld": self.remedy_due_us}.get(self.state)
+
+
+def unregistered(claim: OpenClaim, decision: Decide, shard: int, now: int, currency: str) -> Claim:
+    """The row that a claim would have if it were opened now."""
+    asked = (claim.claimant, claim.at, claim.tickets, claim.instruction_id, claim.text)
+    answered = (decision.verdict, decision.rule, decision.amount, currency, decision.text, now)
+    row: tuple[Any, ...] = (*asked, *answered, claim.answer_due, claim.remedy_due, None, 0)
+    return Claim(0, claim.account, shard, decision.verdict, now, *row)
 
 
 def list_claims(store: Store, account: int | None = None) -> list[Claim]:
@@ -55,7 +77,7 @@ def find_claim(store: Store, number: int, account: int | None = None) -> Claim:
         raise BadInput(f"there is no claim {number} at {store.place}; `dealstream dispute list` shows those there are")
     if len(found) > 1:
         accounts = " and ".join(str(claim.account) for claim in found)
-        raise BadInput(f"accounts {accounts} opened claims at once, both numbered {number}: choose with --account")
+        raise BadInput(f"accounts {accounts} both have a claim {number}: choose with --account")
     return found[0]
 
 

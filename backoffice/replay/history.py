@@ -1,6 +1,7 @@
 """One shard's checkpoints, journal and log, from a store or from the topics."""
 
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import takewhile
@@ -25,8 +26,8 @@ KEPT_PAGES = 32
 class History(Protocol):
     deployment: Deployment
 
-    def checkpoint(self, account: int, before: int) -> list[CheckpointPart]:
-        """The newest one from before that time, with at least its head and the account's page; else nothing."""
+    def checkpoint(self, account: int, before: int, whole: bool = False) -> list[CheckpointPart]:
+        """The newest one from before that time, whole or with at least its head and the account's page."""
 
     def journal(self, shard: int, after_position: int) -> Iterator[Batch]: ...
 
@@ -48,11 +49,13 @@ class StoredHistory:
             self._ends[shard] = self._store.last("journal_rows", "position", shard)
         return self._ends[shard]
 
-    def checkpoint(self, account: int, before: int) -> list[CheckpointPart]:
+    def checkpoint(self, account: int, before: int, whole: bool = False) -> list[CheckpointPart]:
         shard = self.deployment.shard_of(account)
         end = self.end(shard)
         for position, time in self._store.checkpoints(shard):
             if time < before and position <= end:
+                if whole:
+                    return self._store.read_checkpoint(shard, position)
                 head = self._store.read_checkpoint(shard, position, head_only=True)
                 page = bisect_right(read_head(head).page_starts, account)
                 return head + (self._checkpoint_page(shard, position, page) if page else [])
@@ -69,6 +72,18 @@ class StoredHistory:
         end = self.end(self.deployment.shard_of(account))
         records = (decode_as(LogRecord, message) for message in self._store.read_account_log(account, since, until))
         return [record for record in records if record.position <= end]
+
+    def logs(self, shard: int, since: int) -> dict[int, list[LogRecord]]:
+        """Every account's log from a time on."""
+        where = f"shard = {shard} AND time_us >= {since} AND position <= {self.end(shard)} AND account IS NOT NULL"
+        logs = defaultdict(list)
+        messages: dict[int, bytes] = dict(
+            self._store.fetch(f"SELECT seq, avro FROM log_rows WHERE {where} ORDER BY seq")
+        )
+        for message in messages.values():
+            record = decode_as(LogRecord, message)
+            logs[record.account or 0].append(record)
+        return logs
 
     def _read_page(self, shard: int, page: int) -> Batch:
         after = page * PAGE_INPUTS
@@ -93,7 +108,7 @@ class KafkaHistory:
         self.deployment = deployment
         self._topics = topics
 
-    def checkpoint(self, account: int, before: int) -> list[CheckpointPart]:
+    def checkpoint(self, account: int, before: int, whole: bool = False) -> list[CheckpointPart]:
         newest_first = self._topics.checkpoints(self.deployment.shard_of(account))
         return next((parts for parts in newest_first if parts[0].time < before), [])
 

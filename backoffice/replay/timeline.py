@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 from itertools import zip_longest
 
-from backoffice.replay.from_log import follow_the_log
 from backoffice.replay.history import History
 from backoffice.replay.rerun import Rerun
 from backoffice.replay.what_if import Changes, what_if
@@ -16,7 +15,6 @@ from schemas.snapshots import Snapshot
 from schemas.state import Order
 
 _BEHIND = "the log differs from what the journal gives: it is still on its way, or else see `dealstream verify`"
-_EARLIER_EPOCH = "an earlier version of the rules decided otherwise than today's would; the figures follow the log"
 
 
 @dataclass(slots=True)
@@ -35,11 +33,7 @@ def as_it_was(history: History, account: int, since: int, until: int) -> Timelin
     rerun.deal_input(until, Clock())
     logged = history.records(account, min([since, *(record.time for record in rerun.records[:1])]), until)
     again = [_content(record) for record in logged if rerun.start < record.position]
-    notice = None
-    if again != [_content(record) for record in rerun.records]:
-        notice = _BEHIND if rerun.is_current else _EARLIER_EPOCH
-    if notice == _EARLIER_EPOCH:
-        follow_the_log(history, rerun, until)
+    notice = None if again == [_content(record) for record in rerun.records] else _BEHIND
     return replace(_timeline(rerun, [record for record in logged if record.time >= since]), notice=notice)
 
 

@@ -1,5 +1,6 @@
 """Log records and figures in plain words."""
 
+import re
 from collections.abc import Callable
 from datetime import tzinfo
 from typing import Any
@@ -9,7 +10,7 @@ from processors.terms.settings import Settings
 from schemas import claim_log, log
 from schemas.flat import json_values
 from schemas.numbers import number_text
-from schemas.times import to_datetime
+from schemas.times import parse_time, to_datetime
 
 _CAUSES = {
     "client": "on the client's instruction",
@@ -21,6 +22,13 @@ _CAUSES = {
     "dealer": "by the dealer",
 }
 _ENVELOPE = ("type", "shard", "seq", "time", "position", "rule", "account", "hash")
+_DAY = re.compile(r"(\d{4})[-./](\d\d)[-./](\d\d)(.*)", re.DOTALL)
+
+
+def read_moment(text: str, zone: tzinfo) -> tuple[int, bool]:
+    """An ISO 8601 time, or MetaTrader's 2024.01.09 10:05:05; and whether it is a day alone."""
+    match = _DAY.fullmatch(text.strip())
+    return parse_time("{}-{}-{}{}".format(*match.groups()) if match else text, zone), bool(match and not match[4])
 
 
 class Words:
@@ -84,6 +92,7 @@ def _position(words: Words, held: log.PositionRecord) -> str:
 
 def _balance(words: Words, moved: log.BalanceRecord) -> str:
     reason = "Negative balance compensation" if moved.reason == "negative_balance" else moved.reason.capitalize()
+    reason = "Correction" if moved.reason == "indemnification" and moved.amount < 0 else reason
     return f"{reason} of {words.money(moved.amount)}; balance {words.number(moved.balance)}"
 
 

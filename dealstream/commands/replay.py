@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from backoffice.disputes import feed, quote_history
+from backoffice.disputes.quotes import feed, stored
 from backoffice.replay import display
 from backoffice.replay.history import History, KafkaHistory, StoredHistory
 from backoffice.replay.rerun import latest_desk
@@ -116,8 +116,8 @@ def _changes(
     if args.amended:
         if store is None:
             raise BadInput("--amended needs a store: --data DIR or --clickhouse URL")
-        changes.struck += quote_history.struck_quotes(store, *span)
-        changes.merged += quote_history.imported_quotes(store, *span)
+        changes.struck += stored.struck_quotes(store, *span)
+        changes.merged += stored.imported_quotes(store, *span)
     if args.instruction:
         changes.executed = find_instruction(history, args.account, args.instruction, *span)
     for text in args.set:

@@ -60,8 +60,12 @@ def _decide(desk: Desk, account: Account, decision: Decide) -> Refusal | None:
         return Refusal("not_found", f"this account has no claim {number}", _RULE)
     if number in disputes.remedied:
         return Refusal("invalid_request", f"claim {number} is already settled", "CLAIM-BOOK")
-    disputes.upheld = [each for each in disputes.upheld if each != number] + [number] * (decision.verdict == "upheld")
-    record = DecisionRecord(number, decision.verdict, decision.amount, account.group.currency, decision.text)
+    if number in disputes.withdrawn:
+        return Refusal("invalid_request", f"claim {number} was withdrawn", "CLAIM-VERDICT")
+    verdict = "withdrawn" if decision.withdrawn else decision.verdict
+    disputes.upheld = [each for each in disputes.upheld if each != number] + [number] * (verdict == "upheld")
+    disputes.withdrawn += [number] * (verdict == "withdrawn")
+    record = DecisionRecord(number, verdict, decision.amount, account.group.currency, decision.text)
     desk.log(record, decision.rule, account.number)
     return None
 

@@ -1,6 +1,7 @@
 """CLAIM-BOOK: books a remedy that the back office has worked out."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from processors.book.accounts import Account
@@ -11,6 +12,7 @@ from processors.fills import deals
 from processors.fills.deals import Cause, Opening
 from processors.operations import interventions
 from processors.operations.remedies_checks import RULE, check_remedy
+from processors.watch import stop_out
 from schemas.claim_inputs import Remedy
 from schemas.claim_log import RemedyRecord
 from schemas.claims import Disputes, OrderTerms, PositionTerms, Removal
@@ -39,9 +41,19 @@ def _remedy(desk: Desk, account: Account, remedy: Remedy) -> Refusal | None:
         _put_position(desk, account, position, remedy.rule)
     for order in remedy.orders:
         _put_order(desk, account, order, remedy.rule)
-    if remedy.removals:
+    if desk.rules.true_remedies:
+        _settle_without_compensation(desk, account)
+    elif remedy.removals:
         deals.after_closing(desk, account)
     return None
+
+
+def _settle_without_compensation(desk: Desk, account: Account) -> None:
+    """STOP-OUT-NEGATIVE: what a remedy takes back is owed, also if taking it back stops the account out."""
+    group, account.group = account.group, replace(account.group, negative_balance="debt")
+    stop_out.check(desk, account)
+    deals.after_closing(desk, account)
+    account.group = group
 
 
 def _remove(desk: Desk, account: Account, removal: Removal, rule: str) -> None:
@@ -103,10 +115,11 @@ def _put_order(desk: Desk, account: Account, terms: OrderTerms, rule: str) -> No
         terms.comment,
         terms.limit_price,
         terms.expires or 0,
+        terms.filled or 0,
     )
     account.add_order(order)
     desk.index.watch_order(account, desk.markets[order.symbol], order)
-    log_order(desk, account, order, "placed", rule)
+    log_order(desk, account, order, "partially_filled" if order.filled else "placed", rule)
 
 
 HANDLERS: dict[type, Callable[[Desk, Account, Any], Refusal | None]] = {Remedy: _remedy, **interventions.HANDLERS}

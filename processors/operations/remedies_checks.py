@@ -1,6 +1,7 @@
 """CLAIM-BOOK: whether a remedy still fits the account. All of it is checked before any of it is booked."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 from processors.book.accounts import Account
 from processors.book.desk import Desk
@@ -10,6 +11,7 @@ from schemas.claim_inputs import Remedy
 from schemas.claims import Disputes, OrderTerms, PositionTerms, Terms
 from schemas.fields import TICKETS_PER_ACCOUNT
 from schemas.numbers import number_text
+from schemas.state import Order, Position
 
 RULE = "CLAIM-BOOK"
 
@@ -28,29 +30,35 @@ def _problems(desk: Desk, account: Account, disputes: Disputes, remedy: Remedy) 
         yield f"this account has no upheld claim {remedy.claim}"
     if again := set(remedy.settles).intersection(disputes.settled):
         yield f"the deal at seq {min(again)} is already settled"
-    if remedy.amount % account.group.minor or remedy.compensation % account.group.minor or remedy.compensation < 0:
+    # A true history may have been advanced more than the real one.
+    may_be_negative = desk.rules.true_remedies and account.group.negative_balance == "advance"
+    if any(each % account.group.minor for each in (remedy.amount, remedy.compensation)) or (
+        remedy.compensation < 0 and not may_be_negative
+    ):
         yield f"its amounts must be whole multiples of {number_text(account.group.minor)} {account.group.currency}"
     if remedy.balance not in (None, account.balance):
         yield _dealt_since(remedy, f"the balance is now {number_text(account.balance)}")
-    yield from _repeats(remedy)
+    yield from _repeats(remedy, desk.rules.true_remedies)
     yield from _changed_targets(account, remedy)
     for terms in (*remedy.positions, *remedy.orders):
         yield from (f"{terms.ref}: {problem}" for problem in _unsound(desk, account, terms))
-    yield from _clashes(account, remedy)
+    yield from (_clashes if desk.rules.true_remedies else _first_clashes)(account, remedy)
 
 
 def _dealt_since(remedy: Remedy, change: str) -> str:
     return f"the account has dealt since position {remedy.worked_out_at}: {change}"
 
 
-def _repeats(remedy: Remedy) -> Iterator[str]:
-    terms = (*remedy.positions, *remedy.orders)
-    named: list[list[object]] = [
-        [*(each.ticket for each in remedy.removals), *(each.ticket for each in remedy.positions if each.ticket)],
-        [each.ticket for each in terms if each.ticket],
-        [each.ref for each in terms],
-        list(remedy.withdrawals),
-    ]
+def _repeats(remedy: Remedy, each_list_alone: bool) -> Iterator[str]:
+    """A ticket may lose lots and then take new terms, and a partly filled order shares its names with its position."""
+    removed = [each.ticket for each in remedy.removals]
+    named: list[Sequence[object]] = [removed, remedy.withdrawals]
+    lists: list[Sequence[Terms]] = [remedy.positions, remedy.orders]
+    if not each_list_alone:
+        named.append(removed + [each.ticket for each in remedy.positions if each.ticket])
+        lists = [[*remedy.positions, *remedy.orders]]
+    for terms in lists:
+        named += [[each.ticket for each in terms if each.ticket], [each.ref for each in terms]]
     if any(len(set(names)) < len(names) for names in named):
         yield "it names a ticket or a ref twice"
 
@@ -84,12 +92,36 @@ def _unsound(desk: Desk, account: Account, terms: Terms) -> Iterator[str]:
     if isinstance(terms, OrderTerms):
         if terms.expires is not None and terms.expires <= desk.now:
             yield "it has expired"
+        if not 0 <= (terms.filled or 0) < terms.volume:
+            yield "it must have lots left to fill"
         if not is_price(terms.limit_price) if terms.kind.endswith("stop_limit") else terms.limit_price:
             yield "a stop-limit needs a limit_price, and no other order has one"
 
 
 def _clashes(account: Account, remedy: Remedy) -> Iterator[str]:
-    """A ticket and a ref each name one thing, and a netting account has one position a symbol."""
+    """Afterwards a ticket and a ref each name one trade, and a netting account has one position a symbol."""
+    gone = {each.ticket for each in remedy.removals if each.volume == each.held}
+    gone.update(each.ticket for each in remedy.positions if each.ticket)
+    withdrawn = set(remedy.withdrawals)
+    positions: list[Position | Terms] = [each for ticket, each in account.positions.items() if ticket not in gone]
+    orders: list[Order | Terms] = [each for ticket, each in account.orders.items() if ticket not in withdrawn]
+    positions += remedy.positions
+    orders += remedy.orders
+    for things in (positions, orders):
+        names = Counter(name for each in things for name in (each.ticket, each.ref) if name)
+        for each in things:
+            if names[each.ref] > 1 or names[each.ticket or 0] > 1:
+                yield _dealt_since(remedy, f"something open has the ticket or the ref of {each.ref}")
+    trades = {name: (each.ref, each.symbol) for each in positions for name in (each.ticket, each.ref) if name}
+    for order in orders:
+        if any(trades.get(name or 0) not in (None, (order.ref, order.symbol)) for name in (order.ticket, order.ref)):
+            yield _dealt_since(remedy, f"something open has the ticket or the ref of {order.ref}")
+    if account.group.netting and len({each.symbol for each in positions}) < len(positions):
+        yield _dealt_since(remedy, "it would hold two positions on one symbol")
+
+
+def _first_clashes(account: Account, remedy: Remedy) -> Iterator[str]:
+    """Under the first rules, no ticket passes from one trade to another, nor from an order to its position."""
     gone = {each.ticket for each in remedy.removals if each.volume == each.held}
     withdrawn = set(remedy.withdrawals)
     staying = [each for ticket, each in account.positions.items() if ticket not in gone]

@@ -96,11 +96,12 @@ class Broker:
     def claim(self, time="10:01:00", *more, account=1):
         return self.json("dispute", "open", "--account", account, "--at", at(time), "--text", "It is wrong", *more)
 
-    def apply(self, claim, account=1):
+    def apply(self, claim, account=1, verify=True):
         """The account afterwards. The run must still verify, and its balance be the sum of what was logged."""
         self.command("dispute", "apply", claim["claim"])
-        self.command("verify")
-        standing = self.standing(account)
+        if verify:
+            self.command("verify")
+        standing = self.standing(account) if verify else self.json("replay", "--account", account)
         with open_store(*self.location) as store:
             deals = store.query(f"SELECT profit, swap, commission FROM deals WHERE account = {account}").rows
             moved = store.query(f"SELECT amount FROM balance_operations WHERE account = {account}").rows

@@ -31,6 +31,11 @@ def trigger_of(order: Order) -> Trigger:
     return Trigger(name, order.symbol, order.sign, order.price, order.style == "limit")
 
 
+def triggers_of(holder: Position | Order) -> list[Trigger]:
+    """Those that a quote can fire as it stands."""
+    return stops_of(holder) if isinstance(holder, Position) else [] if holder.at_market else [trigger_of(holder)]
+
+
 def watched(prices: Prices, trigger: Trigger) -> tuple[str, int]:
     """The name and the value of the price that is compared with the level."""
     if prices.settings.symbols[trigger.symbol].calc_mode in ON_LAST:

@@ -1,11 +1,13 @@
 """MARGIN-*, in fractions."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
 from backoffice.disputes.audit.book import RATE_UNIT, Book
 from backoffice.disputes.audit.money import Prices, contract, exact, nearest, tick_worth
 from processors.terms.symbols import SymbolSpec
+from schemas.state import Order
 
 _FIXED_MODES = ("futures", "exchange_futures", "exchange_margin_option")
 _AVERAGE_UNIT = 10**8
@@ -20,11 +22,12 @@ class _Lots(NamedTuple):
 
 def margin(book: Book, prices: Prices) -> int:
     total = 0
-    for symbol in {each.symbol for each in book.positions.values()} | {each.symbol for each in book.orders.values()}:
+    orders = book.orders.values() if prices.group.pending_margin or prices.settings.has_forts else ()
+    for symbol in {symbol for symbol, _ in book.totals} | {each.symbol for each in orders}:
         spec = prices.settings.symbols[symbol]
         held, ordered, leverage = (
             _held(book, prices, symbol),
-            _ordered(book, prices, symbol),
+            _ordered(orders, prices, symbol),
             _leverage(book, prices, spec),
         )
         if spec.calc_mode == "exchange_forts":
@@ -39,19 +42,19 @@ def margin(book: Book, prices: Prices) -> int:
 
 def _held(book: Book, prices: Prices, symbol: str) -> list[_Lots]:
     held = []
-    for each in book.positions.values():
-        if each.symbol == symbol:
-            price, rate = each.price, Fraction(each.margin_rate, RATE_UNIT)
-            if prices.group.margin_price == "current":
-                price = prices.price(symbol, each.sign)
-                rate = prices.margin_rate(symbol, each.sign, price)
-            held.append(_Lots(each.sign, exact(each.volume), exact(price), rate))
+    for sign in (1, -1):
+        lots, cost, rates = book.totals.get((symbol, sign), (0, 0, 0))
+        if lots and prices.group.margin_price == "current":
+            price = prices.price(symbol, sign)
+            held.append(_Lots(sign, exact(lots), exact(price), prices.margin_rate(symbol, sign, price)))
+        elif lots:
+            held.append(_Lots(sign, exact(lots), exact(cost) / lots, Fraction(rates, lots * RATE_UNIT)))
     return held
 
 
-def _ordered(book: Book, prices: Prices, symbol: str) -> list[_Lots]:
+def _ordered(orders: Iterable[Order], prices: Prices, symbol: str) -> list[_Lots]:
     ordered = []
-    for each in book.orders.values():
+    for each in orders:
         if each.symbol == symbol:
             price = prices.price(symbol, each.sign) if each.at_market else each.limit_price or each.price
             rate = prices.margin_rate(symbol, each.sign, price)

@@ -42,6 +42,9 @@ class Prices:
     markup: int
     ticks: dict[str, Tick]
 
+    def terms(self, symbol: str) -> SymbolSpec:
+        return self.settings.symbols[symbol]
+
     def price(self, symbol: str, sign: int) -> int:
         """Where the account buys (1) or sells (-1)."""
         tick = self.ticks[symbol]

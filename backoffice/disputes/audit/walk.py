@@ -7,16 +7,16 @@ from typing import NamedTuple, cast
 
 from backoffice.disputes.audit.book import Book
 from backoffice.disputes.audit.event import Event, Missed
-from backoffice.disputes.audit.fills import DealAudit, margin_level
-from backoffice.disputes.audit.levels import Trigger, check_accepted, is_reached, stops_of, trigger_of, watched
-from backoffice.disputes.audit.margin import margin
+from backoffice.disputes.audit.fills import DealAudit
+from backoffice.disputes.audit.levels import Trigger, check_accepted, is_reached, triggers_of, watched
 from backoffice.disputes.audit.money import Prices
 from backoffice.disputes.audit.ticks import Gate, Tick, to_points
 from backoffice.replay.words import Words
+from processors.terms.epochs import rules_of
 from processors.terms.settings import Settings
 from schemas.claims import Finding
 from schemas.errors import BadInput
-from schemas.inputs import Configure, Input, Level, Quote, SetGroup, SetSymbol
+from schemas.inputs import Configure, Epoch, Input, Level, Quote, SetGroup, SetSymbol
 from schemas.journal import Batch, Entry
 from schemas.log import DealRecord, LogRecord, OrderRecord, PositionRecord, TermsRecord
 from schemas.state import AccountState, MarketState, Order, Position
@@ -33,31 +33,23 @@ class Start(NamedTuple):
     account: AccountState  # without a group if it is not open yet
 
 
-class Standing(NamedTuple):
-    time: int
-    equity: int
-    margin_level: int | None
-
-
 class Audit:
-    """`log` is the account's, after the start. Its records from `since` on are audited as the journal is taken.
+    """`log` is the account's, after the start. Its records from `since` on are audited as the journal is taken."""
 
-    With `standing_us`, the account is also valued that often, and at each gap and each of its records.
-    """
-
-    def __init__(self, start: Start, log: Iterable[LogRecord], since: int, standing_us: int | None = None) -> None:
+    def __init__(self, start: Start, log: Iterable[LogRecord], since: int) -> None:
         self.events: list[Event[LogRecord]] = []
         self.missed: dict[str, Missed] = {}  # the first for each ref
-        self.ticks: dict[str, list[Tick]] = defaultdict(list)  # each symbol's, from the last one before `since`
-        self.standings: list[Standing] = []
         self.book = Book(start.account)
         self._gate = Gate(start.settings, start.markets)
-        self._position, self._since, self._standing_us = start.position, since, standing_us
+        self._position, self._since = start.position, since
         self._openings: dict[tuple[int, int], Event[DealRecord]] = {}
         self._records: dict[int, list[LogRecord]] = defaultdict(list)
         for record in log:
             self._records[record.position].append(record)
-        self.ticks.update((symbol, [tick]) for symbol, tick in self._gate.ticks.items())
+        # By symbol and kind of trigger: no level is nearer to the market than this one.
+        self._nearest: dict[str, dict[tuple[int, bool], Trigger]] = defaultdict(dict)
+        for holder in self.book.holders():
+            self._note_levels(holder)
 
     def take(self, batches: Iterable[Batch]) -> None:
         for batch in batches:
@@ -98,7 +90,7 @@ class Audit:
         if isinstance(taken, Quote):
             self._after_quote(self._full_tick(entry.time, taken), records)
             return
-        if isinstance(taken, Configure | SetSymbol | SetGroup):
+        if isinstance(taken, Configure | SetSymbol | SetGroup | Epoch):
             with suppress(BadInput):  # the shard refused it too
                 self._gate.change_settings(_changed(self._gate.settings, taken), entry.time)
         self._take_records(records, taken)
@@ -121,16 +113,9 @@ class Audit:
         return tick
 
     def _after_quote(self, tick: Tick | None, records: list[LogRecord]) -> None:
-        if tick is None or tick.time < self._since:
-            if tick is not None:
-                self.ticks[tick.symbol] = [tick]
-            if records:
-                self._take_records(records, None)
-            return
-        self.ticks[tick.symbol].append(tick)
-        self._note_standing(tick.time, urgent=tick.is_gap or bool(records))
-        self._take_records(records, None)
-        if self.book.positions or self.book.orders:
+        if records:
+            self._take_records(records, None)
+        if tick is not None and tick.time >= self._since and self._nearest.get(tick.symbol):
             self._look_for_missed(tick, {getattr(record, "ref", None) for record in records})
 
     def _take_records(self, records: list[LogRecord], cause: Input | None) -> None:
@@ -147,10 +132,11 @@ class Audit:
                 self.events.append(event)
                 self._audit_deal(event)
             book.take(record, event.prices)
+            for holders in (book.positions, book.orders):
+                if holder := holders.get(getattr(record, "ticket", 0)):
+                    self._note_levels(holder)
             if record.time >= self._since:
                 self._audit_terms(event)
-        if records and records[-1].time >= self._since:
-            self._note_standing(records[-1].time, urgent=True)
 
     def _audit_deal(self, event: Event[LogRecord]) -> None:
         if isinstance(deal := event.record, DealRecord):
@@ -167,37 +153,36 @@ class Audit:
             if new is not None:
                 check_accepted(cast(Event[OrderRecord | PositionRecord], event), new, _words(event.prices))
 
+    def _note_levels(self, holder: Position | Order) -> None:
+        nearest = self._nearest[holder.symbol]
+        for trigger in triggers_of(holder):
+            kind, away = (trigger.sign, trigger.is_limit), -trigger.sign if trigger.is_limit else trigger.sign
+            if kind not in nearest or away * (trigger.level - nearest[kind].level) < 0:
+                nearest[kind] = trigger
+
     def _look_for_missed(self, tick: Tick, handled: set[str | None]) -> None:
         """Where a quote has depth, a level can be reached and rightly find nothing to deal with."""
-        symbol, book = tick.symbol, self.book
-        waiting: list[tuple[Position | Order, Trigger]] = [
-            (each, stop) for each in book.positions.values() if each.symbol == symbol for stop in stops_of(each)
-        ]
-        waiting += [
-            (each, trigger_of(each)) for each in book.orders.values() if each.symbol == symbol and not each.at_market
-        ]
-        if not waiting or tick.bids or tick.asks or self._gate.settings.symbols[symbol].trade_mode == "halted":
+        symbol, prices = tick.symbol, self.prices()
+        if tick.bids or tick.asks or prices.terms(symbol).trade_mode == "halted":
             return
-        prices = self.prices()
-        for holder, trigger in waiting:
-            if holder.ref not in handled and holder.ref not in self.missed and is_reached(prices, trigger):
-                words, (name, price) = _words(prices), watched(prices, trigger)
+        if not any(is_reached(prices, each) for each in self._nearest[symbol].values()):
+            return
+        self._nearest[symbol].clear()
+        for holder in (each for each in self.book.holders() if each.symbol == symbol and each.ref not in self.missed):
+            self._note_levels(holder)
+            reached = next((each for each in triggers_of(holder) if is_reached(prices, each)), None)
+            if reached and holder.ref not in handled:
+                words, (name, price) = _words(prices), watched(prices, reached)
                 text = (
-                    f"At {words.time(tick.time)} the {name} {words.price(symbol, price)} reached the {trigger.name} of "
-                    f"{holder.ticket} at {words.price(symbol, trigger.level)}, and it did not fire."
+                    f"At {words.time(tick.time)} the {name} {words.price(symbol, price)} reached the {reached.name} of "
+                    f"{holder.ticket} at {words.price(symbol, reached.level)}, and it did not fire."
                 )
                 self.missed[holder.ref] = Missed(tick.time, holder.ref, symbol, Finding("TRIGGER-LEVEL", False, text))
 
-    def _note_standing(self, time: int, urgent: bool) -> None:
-        if self._standing_us is None or not self.book.state.group:
-            return
-        if urgent or not self.standings or time - self.standings[-1].time >= self._standing_us:
-            prices = self.prices()
-            equity = self.book.equity(prices)
-            self.standings.append(Standing(time, equity, margin_level(equity, margin(self.book, prices))))
 
-
-def _changed(settings: Settings, operation: Configure | SetSymbol | SetGroup) -> Settings:
+def _changed(settings: Settings, operation: Configure | SetSymbol | SetGroup | Epoch) -> Settings:
+    if isinstance(operation, Epoch):
+        return Settings(settings.state, rules_of(operation.rules_version))
     if isinstance(operation, Configure):
         return settings.configured(operation)
     if isinstance(operation, SetSymbol):

@@ -58,5 +58,4 @@ def test_it_catches_a_price_that_is_one_point_off(reason):
 def test_it_imports_no_dealing_code():
     code = "import sys, backoffice.disputes.audit.walk; print(*sorted(sys.modules))"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    of_settings = {"settings", "setting_keys", "setting_values", "groups", "symbols", "calendar"}
-    assert {name.partition(".")[2] for name in modules if name.startswith("processors.")} == of_settings
+    assert {name.split(".")[1] for name in modules if name.startswith("processors.")} == {"terms"}

@@ -28,7 +28,7 @@ def test_the_page_stands_alone_and_shows_one_account(broker):
     broker.run([*funded("2000"), *neighbour, buy(tp="1.1050", comment=HOSTILE), *spike("1.0810")])
     path = broker.folder / "claim.html"
     answer = broker.command("dispute", "open", "--account", 1, "--at", "2024-01-09T10:01", "--text", HOSTILE)
-    assert "1910.00  USD in all, due by 2024-01-12 10:01:01" in answer
+    assert "1910.00  USD in all, due by 2024-01-10 10:01:01" in answer
     broker.command("dispute", "apply", 1, "--evidence", path)
     page = Page(path.read_text())
 

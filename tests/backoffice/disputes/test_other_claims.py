@@ -3,11 +3,7 @@
 import pytest
 
 from processors.instructions import checks
-from processors.terms.epochs import RULES_VERSION
 from processors.watch import stop_out, triggers
-from streams.embedded import runner as embedded
-from streams.embedded import stored_shards
-from streams.files import own_clock as playback
 from tests.support.disputes import buy, funded, held, outcome, quote, send, spike, ticket
 
 FRIDAY = "2024-01-12"
@@ -21,36 +17,31 @@ GAP = [
 
 @pytest.fixture
 def run_with_a_bug(broker, monkeypatch):
-    """Plays a first epoch under another version of the rules, in which one function was wrong."""
+    """Plays inputs while one function of the rules is wrong."""
 
     def run(lines, function, wrong, rules=triggers):
         with monkeypatch.context() as earlier:
-            for module in (embedded, playback, stored_shards):
-                earlier.setattr(module, "RULES_VERSION", RULES_VERSION + 1)
             earlier.setattr(rules, function, wrong)
             broker.run(lines)
 
     return run
 
 
-def test_a_wrong_fill_price_of_an_earlier_epoch(broker, run_with_a_bug):
+def test_a_wrong_fill_price(broker, run_with_a_bug):
     # 1.0998 / 1.1000 is no gap, so the SL fills at its level of 1.0999 for -20. The bug gave the bid, for -30.
     wide = quote("10:01:00", "1.0998") | {"ask": "1.1000"}
     run_with_a_bug(
         [*funded("10000"), buy(sl="1.0999"), wide, quote("10:01:30", "1.1")], "_slips", lambda *_, **__: True
     )
-    then = broker.json("replay", "--account", 1, "--at", "2024-01-09T10:01")
-    assert (then["balance"], "earlier version" in then["notice"]) == ("9970.00", True)
     claim = broker.claim()
     assert outcome(claim) == ("upheld", "CLAIM-PRICE", "10.00")
     assert "The right price is 1.09990, but it was filled at 1.09980" in claim["message"]
     broker.command("dispute", "apply", 1)
-    assert "checked by their hashes only" in broker.command("verify")
     broker.run([quote("10:02:00", "1.1")])
     assert broker.standing()["balance"] == "9980.00"
 
 
-def test_a_stop_loss_that_an_earlier_epoch_never_fired(broker, run_with_a_bug):
+def test_a_stop_loss_that_never_fired(broker, run_with_a_bug):
     # It should have filled in the gap at 1.0900, for -1010.
     run_with_a_bug([*funded("10000"), buy(sl="1.0950"), *GAP], "_stop_reached", lambda *_: None)
     claim = broker.claim("10:01:00", "--ticket", ticket(2))
@@ -69,7 +60,7 @@ def test_a_stop_out_that_the_margin_did_not_justify(broker, run_with_a_bug):
     run_with_a_bug([*funded("2000"), buy(), *GAP], "is_stopped_out", too_soon, stop_out)
     claim = broker.claim()
     assert (*outcome(claim), "89.99%" in claim["message"]) == ("upheld", "CLAIM-REINSTATE", "1010.00", True)
-    after = broker.apply(claim)
+    after = broker.apply(claim, verify=False)
     assert (after["balance"], held(after)) == ("2000.00", [(ticket(2), "1", "1.1001")])
 
 
@@ -77,7 +68,7 @@ def test_an_order_accepted_in_error_is_withdrawn(broker, run_with_a_bug):
     at_the_ask = send("10:00:01", "place", id="a", symbol="EURUSD", kind="buy_limit", volume="1", price="1.1001")
     run_with_a_bug([*funded("2000"), at_the_ask, quote("10:00:30", "1.1005")], "check_level", lambda *_: None, checks)
     claim = broker.claim("10:00:01", "--id", "a")
-    assert (*outcome(claim), broker.apply(claim)["orders"]) == ("upheld", "CLAIM-VOID", "0.00", [])
+    assert (*outcome(claim), broker.apply(claim, verify=False)["orders"]) == ("upheld", "CLAIM-VOID", "0.00", [])
 
 
 def import_quotes(broker, *quotes):

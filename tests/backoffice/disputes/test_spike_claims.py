@@ -58,8 +58,8 @@ def test_inside_and_after_the_window(broker, rulebook, now, amount, positions):
 def test_a_late_remedy_is_worked_out_again_and_ends_at_its_due_date(broker):
     broker.run(STOPPED_OUT)
     claim = broker.claim()
-    assert (claim["amount"], claim["remedy_due"]) == ("1910.00", "2024-01-12T10:01:01.000000Z")
-    broker.run([quote("2024-01-12T10:00:00", "1.1020"), quote("2024-01-12T11:00:00", "1.1500")])
+    assert (claim["amount"], claim["remedy_due"]) == ("1910.00", "2024-01-10T10:01:01.000000Z")
+    broker.run([quote("2024-01-10T10:00:00", "1.1020"), quote("2024-01-10T11:00:00", "1.1500")])
     assert broker.rows("dispute", "list")[0]["overdue"] is True
     after = broker.apply(claim)
     assert (after["balance"], held(after)) == ("2190.00", [])  # 90 + (1.1020 - 1.0810)
@@ -69,7 +69,7 @@ def test_compensation_that_was_paid_is_netted(broker):
     # At 1.0750 the loss is 2510, of which the broker covered 510.
     broker.run([*funded("2000"), buy(), *spike("1.0750")])
     claim = broker.claim()
-    assert [line["amount"] for line in claim["remedy"]] == ["2510.00", None, "-510.00"]
+    assert [line["amount"] for line in claim["remedy"]] == ["2510.00", "-510.00", None]
     after = broker.apply(claim)
     assert (claim["amount"], after["balance"], held(after)) == ("2000.00", "2000.00", LONG)
 
@@ -154,13 +154,13 @@ def test_a_stop_out_of_another_symbol_is_undone_too(broker):
     )
 
 
-def test_a_deal_that_added_to_a_netting_position_is_settled_at_the_good_price(broker):
-    # The second lot was bought at 1.1101, where the last good ask was 1.1001.
+def test_a_deal_that_added_to_a_netting_position_is_taken_out_of_it(broker):
     order = send("10:00:01", "place", id="b", symbol="EURUSD", kind="buy_stop", volume="1", price="1.1050")
     broker.run([*funded("10000"), buy(), order, *spike("1.1100")], group='accounting = "netting"')
     claim = broker.claim()
-    assert outcome(claim) == ("upheld", "CLAIM-SPIKE-RESULT", "1000.00")
-    assert held(broker.apply(claim)) == [(ticket(2), "2", "1.1051")]
+    assert outcome(claim) == ("upheld", "CLAIM-VOID", "0.00")
+    after = broker.apply(claim)
+    assert (held(after), [each["ticket"] for each in after["orders"]]) == (LONG, [ticket(3)])
 
 
 def test_a_claim_that_names_nothing_is_about_the_nearest_event(broker):

@@ -7,7 +7,7 @@ import pytest
 
 from backoffice.disputes.audit.ticks import Tick
 from backoffice.disputes.deadlines import business_days_after
-from backoffice.disputes.spikes import SpikeFinder
+from backoffice.disputes.quotes.spikes import SpikeFinder
 from schemas.claims import Criteria
 from schemas.times import SECOND_US, parse_time
 

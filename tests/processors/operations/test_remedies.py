@@ -133,7 +133,8 @@ def mangled(chance, value):
     if isinstance(value, list):
         return [mangled(chance, each) for each in value * chance.choice([0, 1, 1, 1, 1, 1, 2])]
     if hasattr(value, "__dataclass_fields__"):
-        names = [each.name for each in fields(value) if each.name not in ("account", "side", "kind", "filling", "id")]
+        kept = ("account", "side", "kind", "filling", "id", "operator")
+        names = [each.name for each in fields(value) if each.name not in kept]
         return replace(value, **{name: mangled(chance, getattr(value, name)) for name in names})
     if chance.random() > 0.06:
         return value

@@ -1,20 +1,21 @@
 """CLAIM-SPIKE: finds spikes in hindsight, among one symbol's accepted quotes."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise, takewhile
+from typing import TypeVar
 
 from backoffice.disputes.audit.ticks import Tick
+from backoffice.disputes.quotes.stored import Outage
+from backoffice.replay.edited import Key
 from backoffice.replay.words import Words
-from schemas.claims import Criteria, Finding
+from schemas.claims import Criteria, Finding, Incident
 from schemas.times import SECOND_US
 
 SPIKE_SPREADS = 4
 LEAST_SPREAD_POINTS = 5
 SLOW_FEED_FACTOR = 10
 CALM_QUOTES = 50
-
-Key = tuple[str, int, int, int]
 
 
 @dataclass(slots=True)
@@ -36,10 +37,6 @@ class Spike:
     def end(self) -> int:
         return (self.back or self.ticks[-1]).time
 
-    def covers(self, position: int) -> bool:
-        """Whether it was the symbol's current quote at that journal position."""
-        return self.ticks[0].position <= position and (self.back is None or position < self.back.position)
-
     def finding(self, words: Words) -> Finding:
         symbol, peak = self.symbol, max(self.ticks, key=lambda tick: _distance(tick, self.good))
         text = (
@@ -50,6 +47,9 @@ class Spike:
             seconds = -(-(self.end - self.start) // SECOND_US)
             text += f", and {seconds} s later it was at {words.quote(symbol, self.back.bid, self.back.ask)}"
         return Finding("CLAIM-SPIKE", False, f"{text}. That is a spike: {self.basis}.")
+
+
+S = TypeVar("S", Spike, Outage)
 
 
 class SpikeFinder:
@@ -134,15 +134,25 @@ class SpikeFinder:
             yield Spike(self._ticks[first - 1], list(self._ticks[first:after]), back, self._bases[first])
 
 
-def incidents(spikes: list[Spike]) -> list[list[Spike]]:
-    """Spikes that overlap in time, on whatever symbols, are one incident."""
-    grouped: list[list[Spike]] = []
-    for spike in sorted(spikes, key=lambda each: each.start):
-        if grouped and spike.start < max(each.end for each in grouped[-1]):
-            grouped[-1].append(spike)
+def overlapping(spans: Iterable[S]) -> list[list[S]]:
+    """Spikes or outages that overlap in time, on whatever symbols, are one incident."""
+    grouped: list[list[S]] = []
+    for span in sorted(spans, key=lambda each: each.start):
+        if grouped and span.start < max(each.end for each in grouped[-1]):
+            grouped[-1].append(span)
         else:
-            grouped.append([spike])
+            grouped.append([span])
     return grouped
+
+
+def incident_of(spikes: Sequence[Spike]) -> Incident:
+    return Incident(
+        rule="CLAIM-SPIKE",
+        start=min(spike.start for spike in spikes),
+        end=max(spike.end for spike in spikes),
+        symbols=list(dict.fromkeys(spike.symbol for spike in spikes)),
+        struck=[tick.as_it_arrived for spike in spikes for tick in spike.ticks],
+    )
 
 
 def _distance(one: Tick, other: Tick) -> int:

@@ -3,36 +3,29 @@
 from collections.abc import Iterator
 from functools import partial
 
-from backoffice.disputes.audit.levels import stops_of, trigger_of
-from backoffice.disputes.chart import Chart
-from backoffice.disputes.exhibits import Evidence
+from backoffice.disputes.evidence.chart import Chart
+from backoffice.disputes.evidence.exhibits import Evidence
 from schemas.log import DealRecord
 from schemas.numbers import ONE, number_text
-from schemas.state import Order, Position
 from schemas.times import to_datetime
 
-MAX_LEVELS = 8
+MAX_LEVELS = 6
 _DEAL_LABELS = {"sl": "Stop loss", "tp": "Take profit", "stop_out": "Stop-out", "pending": "Order filled"}
 
 
-def price_charts(evidence: Evidence) -> Iterator[Chart]:
-    words = evidence.words
-    for symbol in evidence.decision.symbols:
-        ticks = evidence.audit.ticks[symbol]
+def price_charts(evidence: Evidence, width: int) -> Iterator[Chart]:
+    words, span = evidence.words, (evidence.since, evidence.until)
+    dealt = [e for e in evidence.records if isinstance(e, DealRecord) and e.reason != "dealer" and e.time <= span[1]]
+    for symbol, ticks in evidence.ticks.items():
         if not ticks:
             continue
         imported = [quote for quote in evidence.imported if quote.symbol == symbol]
-        records = (event.record for event in evidence.audit.events)
-        deals = [
-            each
-            for each in records
-            if isinstance(each, DealRecord) and each.symbol == symbol and each.reason != "dealer"
-        ]
+        deals = [deal for deal in dealt if deal.symbol == symbol]
         values = [price for tick in ticks for price in (tick.bid, tick.ask)] + [deal.price for deal in deals]
         values += [price for quote in imported for price in (quote.bid_e9, quote.ask_e9)]
-        point = evidence.audit.settings.symbols[symbol].point
+        point = evidence.settings.symbols[symbol].point
         levels = _levels(evidence, symbol, min(values), max(values), point)
-        chart = Chart.around(symbol, evidence.since, evidence.until, values + [each[1] for each in levels], point, 300)
+        chart = Chart.around(symbol, *span, values + [each[1] for each in levels], point, width, 300)
         chart.axes(point, partial(words.price, symbol), partial(_clock, evidence))
         chart.line("ask", ((tick.time, tick.ask) for tick in ticks))
         chart.line("bid", ((tick.time, tick.bid) for tick in ticks))
@@ -49,40 +42,31 @@ def price_charts(evidence: Evidence) -> Iterator[Chart]:
         yield chart
 
 
-def account_charts(evidence: Evidence) -> Iterator[Chart]:
-    standings, words, span = evidence.audit.standings, evidence.words, (evidence.since, evidence.until)
+def account_charts(evidence: Evidence, width: int) -> Iterator[Chart]:
+    standings, words, span = evidence.standings, evidence.words, (evidence.since, evidence.until)
     if not standings:
         return
-    group = evidence.audit.prices().group
-    equity = Chart.around(f"Equity, {words.currency}", *span, [each.equity for each in standings], ONE, 150)
+    equity = Chart.around(f"Equity, {words.currency}", *span, [each.equity for each in standings], ONE, width, 150)
     equity.axes(ONE, number_text, partial(_clock, evidence))
     equity.line("equity", ((each.time, each.equity) for each in standings))
     yield equity
     if levels := [(each.time, each.margin_level) for each in standings if each.margin_level is not None]:
-        chart = Chart.around("Margin level, %", *span, [group.stop_out_level, *(each for _, each in levels)], ONE, 150)
+        limit = standings[0].stop_out_level
+        chart = Chart.around("Margin level, %", *span, [limit, *(each for _, each in levels)], ONE, width, 150)
         chart.axes(ONE, number_text, partial(_clock, evidence))
         chart.line("equity", levels, to_end=standings[-1].margin_level is not None)
-        chart.level("limit", group.stop_out_level, f"Stop-out level {number_text(group.stop_out_level)}%")
+        chart.level("limit", limit, f"Stop-out level {number_text(limit)}%")
         yield chart
 
 
 def _levels(evidence: Evidence, symbol: str, low: int, high: int, point: int) -> list[tuple[str, int]]:
-    """Those of the account's orders and positions that lie near enough to the prices to leave them legible."""
-    book = evidence.audit.book
-    holders: list[Position | Order | None] = [*book.positions.values(), *book.orders.values()]
-    holders += [each for event in evidence.audit.events for each in (event.position, event.order)]
-    levels = set()
-    for holder in holders:
-        if holder is not None and holder.symbol == symbol:
-            if isinstance(holder, Position):
-                levels |= {(stop.name, stop.level) for stop in stops_of(holder)}
-                levels.add(("opened at", holder.price))
-            elif not holder.at_market:
-                levels.add((trigger_of(holder).name, holder.price))
+    """Those that lie near enough to the prices to leave them legible."""
     reach = max(high - low, 100 * point)
-    near = [each for each in levels if low - reach <= each[1] <= high + reach]
+    near = [
+        (name, level) for of, name, level in evidence.levels if of == symbol and low - reach <= level <= high + reach
+    ]
     return sorted(near, key=lambda each: (abs(2 * each[1] - low - high), each))[:MAX_LEVELS]
 
 
 def _clock(evidence: Evidence, time: int) -> str:
-    return f"{to_datetime(time, evidence.words.zone):%H:%M:%S}"
+    return f"{to_datetime(time, evidence.words.zone):%H:%M:%S}".removesuffix(":00")

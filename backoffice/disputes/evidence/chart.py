@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from schemas.times import SECOND_US
 
-WIDTH = 900
-LEFT, RIGHT, TOP, BOTTOM = 74, 150, 16, 28
+WIDE, NARROW = 900, 350  # a narrow chart has no room beside it, so its levels are labelled inside
+LEFT, RIGHT, TOP, BOTTOM = 62, 150, 16, 28
 _TIME_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400)
 _LABEL_GAP = 14
 
@@ -30,6 +30,7 @@ class Chart:
     until: int
     low: int
     high: int
+    width: int
     height: int
     lines: list[tuple[str, str]] = field(default_factory=list)  # style and SVG path
     levels: list[Placed] = field(default_factory=list)
@@ -37,12 +38,18 @@ class Chart:
     x_axis: list[Placed] = field(default_factory=list)
     y_axis: list[Placed] = field(default_factory=list)
 
-    width, left, right, top = WIDTH, LEFT, WIDTH - RIGHT, TOP
+    left, top = LEFT, TOP
 
     @classmethod
-    def around(cls, title: str, since: int, until: int, values: Sequence[int], unit: int, height: int) -> "Chart":
+    def around(
+        cls, title: str, since: int, until: int, values: Sequence[int], unit: int, width: int, height: int
+    ) -> "Chart":
         room = max((max(values) - min(values)) // 10, unit)
-        return cls(title, since, max(until, since + SECOND_US), min(values) - room, max(values) + room, height)
+        return cls(title, since, max(until, since + SECOND_US), min(values) - room, max(values) + room, width, height)
+
+    @property
+    def right(self) -> int:
+        return self.width - (RIGHT if self.width == WIDE else 16)
 
     @property
     def bottom(self) -> int:
@@ -90,6 +97,7 @@ class Chart:
         values = range(-(-self.low // step) * step, self.high + 1, step)
         self.y_axis = [Placed(self.left, self.y(value), "", value_text(value)) for value in values]
         seconds = (self.until - self.since) // SECOND_US
-        step = next((each for each in _TIME_STEPS_S if seconds // each < 8), seconds // 7) * SECOND_US
+        most = (self.right - self.left) // 80
+        step = next((each for each in _TIME_STEPS_S if seconds // each < most), seconds // most) * SECOND_US
         times = range(-(-self.since // step) * step, self.until + 1, step)
         self.x_axis = [Placed(self.x(time), self.bottom, "", time_text(time)) for time in times]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from backoffice.disputes.audit.ticks import Gate, Tick
 from backoffice.disputes.register import journaled
-from backoffice.disputes.spikes import Key
+from backoffice.replay.edited import key_of
 from infra.store.engine import literal
 from infra.store.store import Store
 from processors.terms.settings import Settings
@@ -38,10 +38,6 @@ def struck_quotes(store: Store, since: int = 0, until: int = NEVER_US) -> list[P
     return [PastQuote(each.symbol, each.at, each.bid, each.ask) for each in records]
 
 
-def key_of(quote: PastQuote) -> Key:
-    return quote.symbol, quote.time, quote.bid_e9, quote.ask_e9
-
-
 def strikes(store: Store, quotes: list[PastQuote], comment: str) -> Iterator[Strike]:
     """The operations that strike those of the quotes that are not struck yet."""
     struck = set(map(key_of, struck_quotes(store)))
@@ -57,12 +53,6 @@ def imported_quotes(store: Store, since: int, until: int) -> list[PastQuote]:
     rows = store.fetch(f"SELECT DISTINCT position FROM log_rows {where} ORDER BY position")
     quotes = (quote for (position,) in rows for quote in journaled(store, ImportQuotes, 0, position).quotes)
     return sorted({key_of(each): each for each in quotes if since <= each.time <= until}.values(), key=lambda e: e.time)
-
-
-def imported_in(store: Store, found: list[Outage]) -> list[list[PastQuote]]:
-    """For each outage."""
-    quotes = imported_quotes(store, min(e.start for e in found), max(e.end for e in found)) if found else []
-    return [[quote for quote in quotes if outage.holds(quote)] for outage in found]
 
 
 def arrived(store: Store, symbol: str, since: int, until: int) -> list[tuple[int, int, int, int, int]]:

@@ -1,0 +1,1 @@
+"""The first step: which error a claim is about, or else why there is none."""

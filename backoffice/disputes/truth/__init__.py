@@ -1,0 +1,1 @@
+"""The second step, CLAIM-TRUE: the account replayed with the error taken out."""
