@@ -26,7 +26,7 @@ def business_days_after(time_us: int, days: int, zone: tzinfo, holidays: Collect
 def lateness(present: Present, claim: OpenClaim, event: int, opened: int) -> str | None:
     """Why a claim about that event came too late, if it did."""
     group, words = present.account.group, present.words
-    days = getattr(group, "dealer_claim_days", None) if claim.claimant == "dealer" else group.claim_days
+    days = group.dealer_claim_days if claim.claimant == "dealer" else group.claim_days
     if days is None or opened <= (deadline := _after(present, event, days)):
         return None
     return (
@@ -50,4 +50,4 @@ def dated(present: Present, claim: OpenClaim, answer: Decide) -> OpenClaim:
 
 
 def _after(present: Present, time_us: int, days: int) -> int:
-    return business_days_after(time_us, days, present.words.zone, getattr(present.desk.settings, "holidays", ()))
+    return business_days_after(time_us, days, present.words.zone, present.desk.settings.holidays)

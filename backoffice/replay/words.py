@@ -5,7 +5,6 @@ from collections.abc import Callable
 from datetime import tzinfo
 from typing import Any
 
-from processors.terms.groups import currency_decimals
 from processors.terms.settings import Settings
 from schemas import claim_log, log
 from schemas.flat import json_values
@@ -37,6 +36,7 @@ class Words:
     def __init__(self, settings: Settings, currency: str) -> None:
         self.zone: tzinfo = settings.zone
         self.currency = currency
+        self._decimals = settings.currency_decimals(currency)
         self._symbols = settings.symbols
 
     def time(self, time_us: int) -> str:
@@ -44,7 +44,7 @@ class Words:
         return f"{moment:%Y-%m-%d %H:%M:%S}" + f".{moment:%f}".rstrip("0").rstrip(".")
 
     def number(self, amount: int) -> str:
-        return number_text(amount, currency_decimals(self.currency))
+        return number_text(amount, self._decimals)
 
     def money(self, amount: int) -> str:
         return f"{self.number(amount)} {self.currency}"

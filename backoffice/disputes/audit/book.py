@@ -1,9 +1,11 @@
 """An account as its log tells it, whichever version of the rules wrote that."""
 
 from dataclasses import replace
+from fractions import Fraction
 from math import ceil
 
 from backoffice.disputes.audit.money import Prices
+from processors.terms.groups import GroupSpec
 from schemas.fields import RATE_DECIMALS
 from schemas.inputs import Input, OpenAccount, SetAccount
 from schemas.log import (
@@ -46,7 +48,15 @@ def order_of(record: OrderRecord) -> Order:
 
 
 def offer_of(record: OfferRecord) -> Offer:
-    return Offer(record.id or "", record.symbol, record.bid, record.ask, record.volume, record.valid_until)
+    return Offer(
+        record.id or "",
+        record.symbol,
+        record.bid,
+        record.ask,
+        record.volume,
+        record.valid_until,
+        firm=record.rule == "DESK-QUEUE" or None,
+    )
 
 
 class Book:
@@ -54,6 +64,7 @@ class Book:
 
     def __init__(self, state: AccountState) -> None:
         self.state = replace(state)
+        self._unexempt = 0  # its leverage before set_account gave it one
         self.positions: dict[int, Position] = {}
         # By symbol and sign: the lots, and the sums of lots x price and of lots x margin rate.
         self.totals: dict[tuple[str, int], tuple[int, int, int]] = {}
@@ -62,13 +73,17 @@ class Book:
             self._hold(position)
         self.orders = {each.ticket: each for each in state.orders}
 
-    def take_terms(self, record: TermsRecord, cause: Input | None) -> None:
-        state = self.state
-        state.group = record.group
-        if isinstance(cause, OpenAccount | SetAccount) and cause.leverage:
-            state.own_leverage, state.tier_exempt = cause.leverage, isinstance(cause, SetAccount)
-        if isinstance(cause, SetAccount) and cause.markup is not None:
-            state.own_markup = cause.markup
+    def take_terms(self, record: TermsRecord, group: GroupSpec, cause: Input | None) -> None:
+        """The record gives the values. They are the account's own if an operation names them, or the group's differ."""
+        state, named = self.state, cause if isinstance(cause, OpenAccount | SetAccount) else None
+        state.group, by_clock = record.group, named is None or getattr(named, "effective", None) is not None
+        if (named and named.leverage) or (by_clock and record.leverage != (state.own_leverage or group.leverage)):
+            restored = by_clock and record.leverage == self._unexempt
+            state.own_leverage, state.tier_exempt = record.leverage, not restored and not isinstance(named, OpenAccount)
+        if not state.tier_exempt:
+            self._unexempt = record.leverage
+        is_own = getattr(named, "markup", None) is not None or (state.own_markup is not None and not by_clock)
+        state.own_markup = record.markup if is_own or record.markup != group.markup else None
 
     def take(self, record: LogRecord, prices: Prices) -> None:
         match record:
@@ -133,8 +148,9 @@ class Book:
             position.open_time, position.swap = old.open_time, old.swap
             position.margin_rate = -(-(old.volume * old.margin_rate + deal.volume * rate) // deal.held)
         self._hold(position)
-        lots = sum(each[0] for each in self.totals.values())
-        tiers = ((prices.group.leverage_tiers, self.state.balance), (prices.group.volume_tiers, lots))
+        lots = Fraction(sum(each[0] for each in self.totals.values()))
+        balance = self.state.balance * prices.rate(prices.group.currency, high=False, to=prices.group.tiers_currency)
+        tiers = ((prices.group.leverage_tiers, balance), (prices.group.volume_tiers, lots))
         found = [next((given for bound, given in each if value <= bound), each[-1][1]) for each, value in tiers if each]
         self.state.tier_leverage = min(found, default=None)
 

@@ -36,6 +36,8 @@ class DealAudit:
         trigger, offer = self._trigger(), self._book.state.offer
         if trigger is not None:
             self._check_triggered(trigger)
+        elif deal.rule == "DESK-QUEUE" and deal.price == deal.level:
+            self._check_price(deal.rule, deal.price, "The dealer agreed to that price")
         elif deal.rule == "MARKET-OFFER" and offer is not None:
             self._check_price(
                 deal.rule, offer.ask if self._sign > 0 else offer.bid, "A firm offer fills at its own price"
@@ -45,6 +47,7 @@ class DealAudit:
                 deal.rule, f"With the market at {self._quote()}, it fills at the {'ask' if self._sign > 0 else 'bid'}"
             )
         self._check_profit()
+        self._check_commission()
 
     def _trigger(self) -> Trigger | None:
         """None for a deal at the market: also for what depth left over, and for a limit order that dealt at once."""
@@ -105,12 +108,12 @@ class DealAudit:
         return "FILL-IF-DONE" if together else "FILL-GAP", *self._gap_test(trigger, opening_counts=not together)
 
     def _policy(self, trigger: Trigger) -> str:
-        if self._prices.settings.symbols[trigger.symbol].calc_mode in ON_LAST:
+        if self._prices.terms(trigger.symbol).calc_mode in ON_LAST:
             return "market"
         return self._prices.group.limit_fill if trigger.is_limit else self._prices.group.stop_fill
 
     def _gap_test(self, trigger: Trigger, opening_counts: bool) -> tuple[bool, str]:
-        tick, spec = self._tick, self._prices.settings.symbols[trigger.symbol]
+        tick, spec = self._tick, self._prices.terms(trigger.symbol)
         before = self._words.quote(tick.symbol, tick.previous_bid, tick.previous_ask)
         if not tick.is_gap and not self._prices.group.gap_always:
             return False, f"The quote before was {before}, so there was no gap, and it fills at its level"
@@ -125,8 +128,8 @@ class DealAudit:
 
     def _check_at_market(self, rule: str, why: str) -> None:
         tick = self._tick
-        depth, best = (tick.asks, tick.ask) if self._sign > 0 else (tick.bids, tick.bid)
-        steps = [self._market, *(level.price_e9 + self._market - best for level in depth)]
+        depth = tick.asks if self._sign > 0 else tick.bids
+        steps = [self._market, *(self._prices.marked_up(tick.symbol, self._sign, each.price_e9) for each in depth)]
         if depth and min(steps) <= self._deal.price <= max(steps):
             span = f"{self._text(min(steps))} to {self._text(max(steps))}"
             self._event.note("FILL-DEPTH", True, f"{why}. {self._text(self._deal.price)} lies in its depth, {span}.")
@@ -152,11 +155,23 @@ class DealAudit:
             "MONEY-PROFIT", right == deal.profit, f"{move} makes {self._words.money(right)}, {booked}.", "price"
         )
 
+    def _check_commission(self) -> None:
+        deal, closed, money = self._deal, self._deal.closed or 0, self._words.money
+        right = (
+            0
+            if deal.kind == "close_by"
+            else self._prices.commission(deal.symbol, deal.volume - closed, closed, deal.price)
+        )
+        if right != deal.commission:
+            self._event.right_price = self._event.right_price or deal.price
+            text = f"Its commission is {money(-right)}, but {money(-deal.commission)} was charged."
+            self._event.note("MONEY-COMMISSION", False, text, "price")
+
     def _text(self, price: int) -> str:
         return self._words.price(self._deal.symbol, price)
 
     def _quote(self) -> str:
-        return self._words.quote(self._deal.symbol, self._tick.bid, self._prices.price(self._deal.symbol, 1))
+        return self._words.quote(self._deal.symbol, *(self._prices.price(self._deal.symbol, sign) for sign in (-1, 1)))
 
 
 def deal_profit(prices: Prices, deal: DealRecord, price: int) -> int:

@@ -38,7 +38,7 @@ def triggers_of(holder: Position | Order) -> list[Trigger]:
 
 def watched(prices: Prices, trigger: Trigger) -> tuple[str, int]:
     """The name and the value of the price that is compared with the level."""
-    if prices.settings.symbols[trigger.symbol].calc_mode in ON_LAST:
+    if prices.terms(trigger.symbol).calc_mode in ON_LAST:
         return "last price", prices.ticks[trigger.symbol].last
     return "ask" if trigger.sign > 0 else "bid", prices.price(trigger.symbol, trigger.sign)
 
@@ -51,12 +51,13 @@ def is_reached(prices: Prices, trigger: Trigger) -> bool:
 
 
 def too_close(prices: Prices, symbol: str, level: int, direction: int, anchor: int) -> bool:
-    spec = prices.settings.symbols[symbol]
-    return direction * (level - anchor) < max(spec.stops_level, prices.group.min_stops_level) * spec.point
+    spec = prices.terms(symbol)
+    off_grid = bool(spec.grid and level % spec.grid)
+    return off_grid or direction * (level - anchor) < max(spec.stops_level, prices.group.min_stops_level) * spec.point
 
 
 def order_is_too_close(prices: Prices, order: Order) -> bool:
-    is_limit, spec = order.style == "limit", prices.settings.symbols[order.symbol]
+    is_limit, spec = order.style == "limit", prices.terms(order.symbol)
     if is_limit and (spec.execution or prices.group.execution) == "exchange":
         return False
     direction = -order.sign if is_limit else order.sign
@@ -67,9 +68,7 @@ def check_accepted(event: Event[OrderRecord | PositionRecord], new: Position | O
     """Of terms that an instruction has just set. Only what changed is checked."""
     for name, level, anchor in _misplaced(event, new):
         level_text, anchor_text = words.price(new.symbol, level), words.price(new.symbol, anchor)
-        text = (
-            f"The {name} at {level_text} was accepted, though it was too close to {anchor_text} or on its wrong side."
-        )
+        text = f"The {name} at {level_text} was accepted, though off the tick size or too near {anchor_text}."
         event.note("ORDER-DISTANCE", False, text, "accepted")
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 from backoffice.disputes.audit.book import RATE_UNIT, Book
@@ -24,19 +25,15 @@ def margin(book: Book, prices: Prices) -> int:
     total = 0
     orders = book.orders.values() if prices.group.pending_margin or prices.settings.has_forts else ()
     for symbol in {symbol for symbol, _ in book.totals} | {each.symbol for each in orders}:
-        spec = prices.settings.symbols[symbol]
-        held, ordered, leverage = (
-            _held(book, prices, symbol),
-            _ordered(orders, prices, symbol),
-            _leverage(book, prices, spec),
-        )
+        spec = prices.terms(symbol)
+        held, ordered = _held(book, prices, symbol), _ordered(orders, prices, symbol)
         if spec.calc_mode == "exchange_forts":
             total += prices.rounded(max(Fraction(0), *(_forts_side(spec, sign, held, ordered) for sign in (1, -1))))
             continue
-        parts = _hedged(spec, held)
-        if prices.group.pending_margin:
-            parts += [_part(spec, each.lots, [each], _side_rate(spec, each.sign)) for each in ordered]
-        total += sum(prices.rounded(part / leverage) for part in parts)
+        total += sum(prices.rounded(part * _share(book, prices, spec, _lots(held))) for part in _hedged(spec, held))
+        for each in ordered if prices.group.pending_margin else ():
+            alone = _part(spec, each.lots, [each], _side_rate(spec, each.sign))
+            total += prices.rounded(alone * _share(book, prices, spec, each.lots))
     return total
 
 
@@ -62,12 +59,17 @@ def _ordered(orders: Iterable[Order], prices: Prices, symbol: str) -> list[_Lots
     return ordered
 
 
-def _leverage(book: Book, prices: Prices, spec: SymbolSpec) -> int:
+def _share(book: Book, prices: Prices, spec: SymbolSpec, lots: Fraction) -> Fraction:
+    """MARGIN-LEVERAGE: one over the leverage of so many lots."""
     state, group = book.state, prices.group
     if spec.calc_mode not in ("forex", "cfd_leverage"):
-        return 1
+        return Fraction(1)
     tier = state.tier_leverage if (group.leverage_tiers or group.volume_tiers) and not state.tier_exempt else None
-    return min(filter(None, (state.own_leverage or group.leverage, group.max_leverage, spec.max_leverage, tier)))
+    leverage = min(filter(None, (state.own_leverage or group.leverage, group.max_leverage, spec.max_leverage, tier)))
+    brackets = spec.leverage_brackets or ((0, leverage),)
+    bounds = [Fraction(0), *(min(exact(bound), lots) for bound, _ in brackets[:-1]), lots]
+    slices = zip(pairwise(bounds), brackets, strict=True)
+    return sum(((high - low) / min(given, leverage) for (low, high), (_, given) in slices), Fraction(0)) / lots
 
 
 def _hedged(spec: SymbolSpec, held: list[_Lots]) -> list[Fraction]:
@@ -119,4 +121,9 @@ def _lots(among: list[_Lots]) -> Fraction:
 
 
 def _side_rate(spec: SymbolSpec, sign: int) -> Fraction:
-    return exact(spec.margin_rate_buy if sign > 0 else spec.margin_rate_sell)
+    opening, held = (
+        (spec.margin_rate_buy, spec.maintenance_rate_buy)
+        if sign > 0
+        else (spec.margin_rate_sell, spec.maintenance_rate_sell)
+    )
+    return exact(opening if held is None else held)

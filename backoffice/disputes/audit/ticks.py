@@ -70,6 +70,8 @@ class Gate:
         bid, ask = to_points(feed_bid, point), to_points(feed_ask, point)
         if not 0 < bid <= ask or own_time < self._own_times.get(symbol, 0):
             return None
+        if spec.max_quote_lag is not None and time - own_time > spec.max_quote_lag:
+            return None
         if spec.fixed_spread is not None:
             ask = bid + spec.fixed_spread * point
         previous, opening = self.ticks.get(symbol), time >= self._session_ends.get(symbol, 0)

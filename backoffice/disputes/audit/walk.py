@@ -2,21 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import NamedTuple, cast
 
 from backoffice.disputes.audit.book import Book
+from backoffice.disputes.audit.dealer import check_dealers_price, check_swap
 from backoffice.disputes.audit.event import Event, Missed
 from backoffice.disputes.audit.fills import DealAudit
 from backoffice.disputes.audit.levels import Trigger, check_accepted, is_reached, triggers_of, watched
 from backoffice.disputes.audit.money import Prices
 from backoffice.disputes.audit.ticks import Gate, Tick, to_points
 from backoffice.replay.words import Words
-from processors.terms.epochs import rules_of
+from processors.terms import timeline
 from processors.terms.settings import Settings
 from schemas.claims import Finding
-from schemas.errors import BadInput
-from schemas.inputs import Configure, Epoch, Input, Level, Quote, SetGroup, SetSymbol
+from schemas.inputs import Input, Level, Quote
 from schemas.journal import Batch, Entry
 from schemas.log import DealRecord, LogRecord, OrderRecord, PositionRecord, TermsRecord
 from schemas.state import AccountState, MarketState, Order, Position
@@ -77,22 +76,29 @@ class Audit:
         self._position += 1
         records = self._records.get(self._position)
         if not records:
+            if time >= self._gate.settings.next_due:
+                self._reach(time)
             return []
         by_clock = [
             n for n, each in enumerate(records, 1) if each.time < time or (each.rule in _CLOCK_RULES and not each.id)
         ]
         due = max(by_clock, default=0)
         self._take_records(records[:due], None)
+        self._reach(time)
         return records[due:]
+
+    def _reach(self, time: int) -> None:
+        """TERMS-WHEN"""
+        while (due := self.settings.next_due) <= time:
+            self._gate.change_settings(timeline.at(self.settings, due), due)
 
     def _take_entry(self, entry: Entry) -> None:
         records, taken = self._next_step(entry.time), entry.input
         if isinstance(taken, Quote):
             self._after_quote(self._full_tick(entry.time, taken), records)
             return
-        if isinstance(taken, Configure | SetSymbol | SetGroup | Epoch):
-            with suppress(BadInput):  # the shard refused it too
-                self._gate.change_settings(_changed(self._gate.settings, taken), entry.time)
+        if isinstance(taken, timeline.SETTINGS_INPUTS):
+            self._gate.change_settings(timeline.follow(self.settings, entry), entry.time)
         self._take_records(records, taken)
 
     def _full_tick(self, time: int, quote: Quote) -> Tick | None:
@@ -121,8 +127,9 @@ class Audit:
     def _take_records(self, records: list[LogRecord], cause: Input | None) -> None:
         book = self.book
         for record in records:
+            self._reach(record.time)
             if isinstance(record, TermsRecord):
-                book.take_terms(record, cause)
+                book.take_terms(record, self.settings.groups[record.group], cause)
             if not book.state.group:
                 continue
             ticket = getattr(record, "closed_ticket", None) or getattr(record, "ticket", 0)
@@ -131,6 +138,8 @@ class Audit:
             if record.time >= self._since:
                 self.events.append(event)
                 self._audit_deal(event)
+                check_swap(event, _words(event.prices))
+                check_dealers_price(event, cause, book.state.offer, _words(event.prices))
             book.take(record, event.prices)
             for holders in (book.positions, book.orders):
                 if holder := holders.get(getattr(record, "ticket", 0)):
@@ -178,16 +187,6 @@ class Audit:
                     f"{holder.ticket} at {words.price(symbol, reached.level)}, and it did not fire."
                 )
                 self.missed[holder.ref] = Missed(tick.time, holder.ref, symbol, Finding("TRIGGER-LEVEL", False, text))
-
-
-def _changed(settings: Settings, operation: Configure | SetSymbol | SetGroup | Epoch) -> Settings:
-    if isinstance(operation, Epoch):
-        return Settings(settings.state, rules_of(operation.rules_version))
-    if isinstance(operation, Configure):
-        return settings.configured(operation)
-    if isinstance(operation, SetSymbol):
-        return settings.with_symbol(operation.symbol, operation.keys)
-    return settings.with_group(operation.group, operation.keys)
 
 
 def _words(prices: Prices) -> Words:

@@ -9,7 +9,7 @@ from backoffice.disputes.quotes import stored
 from backoffice.disputes.quotes.spikes import Spike, incident_of, overlapping
 from backoffice.replay.words import Words
 from schemas.claims import Finding, Incident, PastQuote, Repricing
-from schemas.log import DealRecord, InterventionRecord
+from schemas.log import DealRecord
 from schemas.times import DAY_US, MINUTE_US, SECOND_US
 
 _LOOK_BACK_US = 7 * DAY_US
@@ -102,7 +102,7 @@ def faults(case: Case, spikes: Sequence[Spike]) -> Iterator[Error]:
         for event in events:
             if event.fault == "price":
                 incident.repriced.append(Repricing(event.record.seq, event.right_price))
-            elif isinstance(event.record, DealRecord | InterventionRecord):
+            elif event.fault == "unfounded":
                 incident.left_out.append(event.record.seq)
         broken = next(finding.text for finding in findings if not finding.kept)
         yield Error([incident], f"The rules were not kept. {broken}", findings)

@@ -12,9 +12,13 @@ from backoffice.disputes.truth.deals import StandingDeals
 from backoffice.replay.edited import EditedJournal
 from backoffice.replay.what_if import by_ref, refs_by_ticket
 from processors.book.records import move_money
+from processors.book.refusals import log_refusal
+from processors.book.waiting import dequeue, find_request
 from processors.fills.execution import rest
+from processors.instructions.requests import deal_unqueued
 from processors.margin.valuation import figures
 from processors.operations.interventions import hold
+from processors.watch import stop_out
 from schemas import inputs, log
 from schemas.claim_inputs import ClaimOperation
 from schemas.claims import Incident
@@ -64,6 +68,13 @@ class OwnInputs:
         gone = [each for each in tickets if each not in account.positions and each not in account.orders]
         named = by_ref(instruction, {ticket: self._refs[ticket] for ticket in gone if ticket in self._refs})
         self._true.rerun.deal_input(self._desk.now, replace(named, received=None))
+        if request := find_request(account, named.id):  # no dealer will answer it here, so it deals at the market
+            dequeue(account, request)
+            self._desk.cause = named.id
+            if refusal := deal_unqueued(self._desk, account, replace(request.instruction, price=None)):
+                log_refusal(self._desk, account.number, named, refusal)
+            stop_out.settle(self._desk, account)
+            self._desk.cause = None
 
     def _deal_at_market(self, taken: AnyInput, real: Sequence[LogRecord]) -> None:
         true, account = self._true, self._true.account
