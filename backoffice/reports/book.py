@@ -8,7 +8,6 @@ from fractions import Fraction
 from backoffice.reports.broker import Broker
 from backoffice.reports.report import OF_ACCOUNT, OF_SYMBOL, Report, Row, Selection, during
 from backoffice.reports.server_time import wall_seconds
-from processors.terms.groups import currency_decimals
 from schemas.numbers import DECIMALS, ONE, divide, to_decimal
 
 ACCOUNTS = Report(
@@ -61,7 +60,7 @@ def _with_amounts(rows: Iterator[Row], broker: Broker, _: Selection) -> Iterator
             "asset": spec.base if spec.is_forex else spec.name,
             "asset_net": rounded(units, DECIMALS),
             "quote": spec.quote,
-            "quote_net": rounded(cash, currency_decimals(spec.quote)),
+            "quote_net": rounded(cash, broker.settings.currency_decimals(spec.quote)),
         }
 
 

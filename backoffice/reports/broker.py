@@ -24,11 +24,11 @@ class Broker:
 
     @property
     def name(self) -> str | None:
-        return None
+        return self.settings.broker_name
 
     @property
     def legal(self) -> str | None:
-        return None
+        return self.settings.broker_legal
 
     @property
     def today(self) -> date:

@@ -1,14 +1,14 @@
 """Server time in SQL. ClickHouse knows IANA zones, and not the hours that may follow one's name."""
 
-import re
 from datetime import tzinfo
-from zoneinfo import ZoneInfo
+
+from schemas.times import zone_parts
 
 
 def zone_params(zone: tzinfo) -> dict[str, str | int]:
     """The parameters that `wall_seconds` reads."""
-    shifted = None if isinstance(zone, ZoneInfo) else re.fullmatch(r"(.+?)\s*([+-]\d+)", str(zone))
-    return {"zone": shifted[1] if shifted else str(zone), "shift_s": int(shifted[2]) * 3600 if shifted else 0}
+    name, hours = zone_parts(zone)
+    return {"zone": name, "shift_s": hours * 3600}
 
 
 def wall_seconds(time_us: str) -> str:

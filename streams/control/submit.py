@@ -1,25 +1,20 @@
 """Sends one operation to a live pipeline, and waits for what it logs."""
 
-import time
 from collections.abc import Callable
 
 from confluent_kafka import KafkaError, Message
 
-from processors.routing import shards_of
 from schemas.errors import BadInput
 from schemas.inputs import Input, Operation
-from schemas.journal import Taken
 from schemas.limits import MAX_INPUT_BYTES, check_input
 from schemas.log import LogRecord
+from streams.control.answers import WAIT_SECONDS, Answers, Dealt
 from streams.kafka.admin import REQUEST_SECONDS
 from streams.kafka.cluster import Cluster
-from streams.kafka.ends import written_ends
 from streams.kafka.errors import KafkaUnavailable
 from streams.kafka.history import TopicHistory
 from streams.kafka.outages import reported
 from streams.kafka.wire import Wire
-
-_POLL_SECONDS = 0.05
 
 
 def send_operation(cluster: Cluster, operation: Input) -> int:
@@ -39,58 +34,21 @@ def send_operation(cluster: Cluster, operation: Input) -> int:
 
 
 @reported()
-def submit(
-    cluster: Cluster, operation: Operation, seconds: float = 30, meanwhile: Callable[[], None] = lambda: None
-) -> list[LogRecord]:
-    """The records that name the operation's id as their cause; there may be none.
+def deal(
+    cluster: Cluster, operation: Operation, seconds: float = WAIT_SECONDS, meanwhile: Callable[[], None] = lambda: None
+) -> Dealt:
+    """If it is not dealt in time, KafkaUnavailable is raised and it stays queued. `meanwhile` runs between looks."""
+    with TopicHistory(cluster) as history:
+        answers = Answers(history)
+        answers.expect(operation)
+        send_operation(cluster, operation)
+        return answers.collect(seconds, meanwhile)[0]
 
-    It must have an id, by which it is found in the journal. If it is not dealt in time, KafkaUnavailable is raised
-    and it stays in the queue. `meanwhile` is called between looks.
-    """
+
+def submit(
+    cluster: Cluster, operation: Operation, seconds: float = WAIT_SECONDS, meanwhile: Callable[[], None] = lambda: None
+) -> list[LogRecord]:
+    """Of what `deal` finds, the records that name the operation's id as their cause; there may be none."""
     if operation.id is None:
         raise BadInput(f"the {operation.TYPE} needs an id")
-    deadline = time.monotonic() + seconds
-
-    def wait() -> None:
-        if time.monotonic() > deadline:
-            raise KafkaUnavailable(
-                f"the {operation.TYPE} is queued in {cluster.topic('operations')} but was not dealt in {seconds:g} s: "
-                "see `dealstream status`"
-            )
-        meanwhile()
-        time.sleep(_POLL_SECONDS)
-
-    cluster.admin().required_partitions("operations")
-    with TopicHistory(cluster) as history:
-        if (deployment := history.deployment()) is None:
-            raise BadInput(f"the topics {cluster.topic('*')} hold no deployment: start it with `dealstream up`")
-        starts = {
-            shard: (history.bounds("taken", shard)[1], history.bounds("log", shard)[1])
-            for shard in shards_of(deployment, operation)
-        }
-        send_operation(cluster, operation)
-        return [record for shard in starts for record in _outcome(history, shard, operation, starts[shard], wait)]
-
-
-def _outcome(
-    history: TopicHistory, shard: int, operation: Operation, starts: tuple[int, int], wait: Callable[[], None]
-) -> list[LogRecord]:
-    position = _await_position(history, shard, operation, starts[0], wait)
-    (end,) = written_ends(history.cluster.admin(), [(history.cluster.topic("log"), shard)])
-    while history.bounds("log", shard)[1] < end:
-        wait()
-    records = (record for _, record in history.read(LogRecord, "log", shard, starts[1], end))
-    return [record for record in records if (record.position, record.id) == (position, operation.id)]
-
-
-def _await_position(
-    history: TopicHistory, shard: int, operation: Operation, start: int, wait: Callable[[], None]
-) -> int:
-    while True:
-        _, end = history.bounds("taken", shard)
-        for _, taken in history.read(Taken, "taken", shard, start, end):
-            for slot, entry in zip(taken.batch.slots, taken.batch.entries, strict=True):
-                if isinstance(entry.input, type(operation)) and entry.input.id == operation.id:
-                    return taken.first_position + slot
-        start = max(start, end)
-        wait()
+    return [record for record in deal(cluster, operation, seconds, meanwhile).records if record.id == operation.id]
