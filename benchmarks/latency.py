@@ -3,12 +3,14 @@
 import random
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from uuid import uuid4
 
 from confluent_kafka import OFFSET_END, TopicPartition
 
 from benchmarks.market import Market
-from schemas.codec import HEADER_BYTES, encode, format_of
+from schemas.codec import HEADER_BYTES, encode, formats_of
 from schemas.inputs import Close, Open
 from schemas.log import DealRecord, RejectedRecord
 from schemas.numbers import ONE
@@ -30,14 +32,21 @@ class Topics:
     answers: str
 
 
-def quotes_at(rate: int) -> int:
-    return rate * (WARM_UP_SECONDS + MEASURED_SECONDS) * QUOTES_PER_INSTRUCTION
+def percentiles_ms(
+    cluster: Cluster,
+    topics: Topics,
+    market: Market,
+    accounts: int,
+    rate: int,
+    seconds: int = MEASURED_SECONDS,
+    fault: Callable[[], object] = lambda: None,
+) -> dict[float, float]:
+    """At `rate` instructions a second, which open and close small positions. The few refusals are left out.
 
-
-def percentiles_ms(cluster: Cluster, topics: Topics, market: Market, accounts: int, rate: int) -> dict[float, float]:
-    """At `rate` instructions a second, which open and close small positions. The few refusals are left out."""
-    total = rate * (WARM_UP_SECONDS + MEASURED_SECONDS)
-    quotes = plain_quote_messages(market.quotes(quotes_at(rate)))
+    `fault` is called as the warm-up ends.
+    """
+    total = rate * (WARM_UP_SECONDS + seconds)
+    quotes = plain_quote_messages(market.quotes(total * QUOTES_PER_INSTRUCTION))
     instructions = _instructions(market, accounts, rate, total)
     listener = _Listener(cluster, topics.answers, total)
     producer = cluster.producer()
@@ -46,6 +55,8 @@ def percentiles_ms(cluster: Cluster, topics: Topics, market: Market, accounts: i
     start = time.perf_counter()
     for number, instruction in enumerate(instructions):
         time.sleep(max(0.0, start + number / rate - time.perf_counter()))
+        if number == rate * WARM_UP_SECONDS:
+            fault()
         for quote in quotes[number * QUOTES_PER_INSTRUCTION : (number + 1) * QUOTES_PER_INSTRUCTION]:
             producer.produce(topics.quotes, quote)
         producer.produce(topics.instructions, instruction, b"key")
@@ -56,11 +67,11 @@ def percentiles_ms(cluster: Cluster, topics: Topics, market: Market, accounts: i
 
 
 def _instructions(market: Market, accounts: int, rate: int, total: int) -> list[bytes]:
-    chance, messages = random.Random(rate), []
+    chance, run, messages = random.Random(rate), uuid4().hex[:4], []
     for number in range(0, total, 2):
-        account, name, symbol = chance.randint(1, accounts), f"{rate}:{number}", chance.choice(market.symbols)
+        account, name, symbol = chance.randint(1, accounts), f"{run}:{number}", chance.choice(market.symbols)
         messages.append(encode(Open(account=account, id=name, symbol=symbol, side="buy", volume=ONE // 100)))
-        messages.append(encode(Close(account=account, id=f"{rate}:{number + 1}", ref=name)))
+        messages.append(encode(Close(account=account, id=f"{run}:{number + 1}", ref=name)))
     return messages[:total]
 
 
@@ -68,9 +79,8 @@ class _Listener:
     """An answer is a deal or a refusal; the relay's is the instruction itself."""
 
     def __init__(self, cluster: Cluster, topic: str, total: int) -> None:
-        self._readers = {
-            each.header: each.fast_read for each in map(format_of, (DealRecord, RejectedRecord, Open, Close))
-        }
+        kinds = (DealRecord, RejectedRecord, Open, Close)
+        self._readers = {each.header: each.fast_read for kind in kinds for each in formats_of(kind)}
         self._consumer = cluster.consumer()
         self._consumer.assign([TopicPartition(topic, 0, OFFSET_END)])
         self._consumer.poll(1)

@@ -1,61 +1,81 @@
 """Real processes: Kafka, the services and the ClickHouse server all share this machine's cores. Wall-clock times."""
 
 import os
+import signal
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
 from datetime import datetime
+from functools import partial
+from itertools import islice
 
-from benchmarks import latency
+from benchmarks import books
 from benchmarks.books import STANDARD, Book
 from benchmarks.latency import Topics, percentiles_ms
 from benchmarks.market import Market
 from benchmarks.result import Result, Setup
-from benchmarks.rig import PEERS, Rig, new_topics, peer, rig, send_quotes
-from infra.local.clickhouse import local_clickhouse
+from benchmarks.rig import PEERS, SESSION_SECONDS, Rig, new_topics, peer, rig, send_quotes
+from infra.local.clickhouse import LocalClickHouse, local_clickhouse
 from infra.local.kafka import local_kafka
 from schemas.codec import schema_path
-from schemas.inputs import Quote
+from schemas.inputs import Clock, Quote, SetGroup
 from schemas.log import LogRecord
+from streams.control.submit import send_operation, submit
 from streams.kafka.cluster import Cluster
 from streams.kafka.history import TopicHistory
 from tests.support.kafka import eventually
 from tests.support.services import Process
 
 QUOTES = 600_000
-RATES = (125, 250, 500)  # instructions a second
-TARGET_RATE = 500
+RATE = 500  # instructions a second
+FAULT_RATE = 50
+FAULT_SECONDS = 4
 SMALL = STANDARD._replace(accounts=1_000)
 
-Percentiles = dict[int, dict[float, float]]  # in ms, by offered rate
+Percentiles = dict[float, float]  # in ms
 
 
-def end_to_end(setup: Setup) -> Iterator[Result]:
+def end_to_end(setup: Setup, book: Book = STANDARD, quotes: int = QUOTES) -> Iterator[Result]:
+    """Every row is of one book, which goes on dealing from one to the next."""
+    with _servers() as (bootstrap, clickhouse):
+        peers = Cluster(bootstrap, "peers")
+        faust, quix = _pass_through(setup, peers, "faust", quotes // 30), _pass_through(setup, peers, "quix", quotes)
+        yield Result("Bare pass-throughs", f"a Faust agent {faust:,.0f} quotes/s, and Quix Streams {quix:,.0f}")
+        relay = _relay_latency(setup, peers)
+        yield Result(f"The bare relay at {RATE} instructions/s", _percentiles_text(relay))
+        with rig(setup, bootstrap, clickhouse, book, shards=1) as live:
+            (dealer,), sequencer = live.start_all()
+            for terms in ("", ", with margin_call_reset = 0"):
+                if terms:
+                    for group in books.settings().groups:
+                        send_operation(live.cluster, SetGroup(group=group, keys={"margin_call_reset": "0"}))
+                    submit(live.cluster, Clock(id="reset"), 300)
+                    live.await_idle()
+                yield _latency(live, book, relay, terms)
+                rate, sequencer, costs = _throughput(live, sequencer, [dealer], quotes)
+                title = f"Quotes through Kafka into ClickHouse{terms}, against Quix Streams"
+                yield Result(title, f"{_ratio(rate, quix)}; {costs}", "1.5x", rate >= 1.5 * quix)
+                if not terms:
+                    dealer = yield from _failovers(live, book, dealer)
+
+
+def other_shapes(setup: Setup) -> Iterator[Result]:
+    """Throughput again, on a small book and on two shards."""
+    with _servers() as (bootstrap, clickhouse):
+        for name, book, shards in (("1,000 accounts", SMALL, 1), ("the standard book, on two shards", STANDARD, 2)):
+            with rig(setup, bootstrap, clickhouse, book, shards) as live:
+                dealers, sequencer = live.start_all()
+                rate, _, costs = _throughput(live, sequencer, dealers, QUOTES)
+                yield Result(f"Quotes through Kafka and {name} into ClickHouse", f"{rate:,.0f} quotes/s; {costs}")
+
+
+@contextmanager
+def _servers() -> Iterator[tuple[str, LocalClickHouse]]:
     # The local broker is set to start quickly; a production one runs with the optimising compiler.
     os.environ["_JAVA_OPTIONS"] = "-XX:TieredStopAtLevel=4 -Xms512m"
     with local_kafka() as kafka, local_clickhouse() as clickhouse:
-        peers = Cluster(kafka.bootstrap, "peers")
-        faust, quix = _pass_through(setup, peers, "faust", 30_000), _pass_through(setup, peers, "quix", QUOTES)
-        _relay_latency(setup, Cluster(kafka.bootstrap, "warm-up"))
-        relay = _relay_latency(setup, peers)
-        for rate in RATES:
-            yield Result(f"The bare relay {_offered(rate)}", _percentiles_text(relay[rate]))
-        for name, book in (("1,000 accounts", SMALL), ("the standard book", STANDARD)):
-            with rig(setup, kafka.bootstrap, clickhouse, book, shards=1) as live:
-                (dealer,), sequencer = live.start_all()
-                yield from _latency(live, name, book, relay)
-                one, sequencer_limit = _throughput(live, sequencer)
-                title = f"End to end, quotes through Kafka and {name} into ClickHouse, against a Faust agent"
-                yield Result(title, _ratio(one, faust), "10x", one >= 10 * faust)
-                yield Result("The same, against Quix Streams", _ratio(one, quix), "1x", one >= quix)
-                yield Result("The sequencer's own cost in that run", f"{1e6 / sequencer_limit:.1f} µs of CPU a quote")
-                if book is STANDARD:
-                    yield _takeover(live, dealer)
-        with rig(setup, kafka.bootstrap, clickhouse, STANDARD, shards=2) as live:
-            sequencer = live.start_all()[1]
-            live.send_quotes(sum(map(latency.quotes_at, RATES)))  # so that it meets the same prices as one shard did
-            two = _throughput(live, sequencer)[0]
-            yield Result("End to end with two shards and two workers, against one", _ratio(two, one))
+        yield kafka.bootstrap, clickhouse
 
 
 def _ratio(ours: float, theirs: float) -> str:
@@ -70,22 +90,25 @@ def _pass_through(setup: Setup, cluster: Cluster, engine: str, quotes: int) -> f
     return quotes / float(subprocess.check_output([setup.peers, PEERS / "pass_through.py", *words], cwd=setup.scratch))
 
 
-def _throughput(live: Rig, sequencer: Process) -> tuple[float, float]:
-    """Quotes a second, from a waiting backlog until the store has all their results; and a second of sequencer CPU."""
+def _throughput(live: Rig, sequencer: Process, dealers: list[Process], quotes: int) -> tuple[float, Process, str]:
+    """Quotes a second, from a waiting backlog until the store has all their results; the new sequencer; the costs."""
     live.await_idle()
     sequencer.stop()
     time.sleep(1)
     before = live.published()
-    live.send_quotes(QUOTES)
+    live.send_quotes(quotes)
     sequencer = live.start("sequencer")
-    start, cpu_before = _logged_at(sequencer, "sequencing"), _cpu_seconds(sequencer)
+    start = _logged_at(sequencer, "sequencing")
+    cpu_before = {each: _cpu_seconds(each) for each in (sequencer, *dealers)}
     for shard in live.shards:
-        eventually(lambda at=shard: live.store.heads(at).position >= before[at] + QUOTES, 300)
+        eventually(lambda at=shard: live.store.heads(at).position >= before[at] + quotes, 300)
     with TopicHistory(live.cluster) as history:
         for shard in live.shards:
             seq = last.seq if (last := history.last(LogRecord, "log", shard)) else 0
             eventually(lambda at=shard, seq=seq: live.store.heads(at).seq >= seq)
-    return QUOTES / (time.time() - start), QUOTES / (_cpu_seconds(sequencer) - cpu_before)
+    rate = quotes / (time.time() - start)
+    costs = [f"{each.words[1]} {1e6 * (_cpu_seconds(each) - cpu) / quotes:.1f}" for each, cpu in cpu_before.items()]
+    return rate, sequencer, f"µs of CPU a quote: {', '.join(costs)}"
 
 
 def _relay_latency(setup: Setup, cluster: Cluster) -> Percentiles:
@@ -96,38 +119,52 @@ def _relay_latency(setup: Setup, cluster: Cluster) -> Percentiles:
         peer(setup, "relay.py", cluster.bootstrap, second, third, "transactional"),
     ):
         market, topics = Market(setup.ticks), Topics(first, first, third)
-        return {rate: percentiles_ms(cluster, topics, market, STANDARD.accounts, rate) for rate in RATES}
+        percentiles_ms(cluster, topics, market, STANDARD.accounts, RATE, seconds=7)  # for the broker's compiler
+        return percentiles_ms(cluster, topics, market, STANDARD.accounts, RATE)
 
 
-def _latency(live: Rig, name: str, book: Book, relay: Percentiles) -> Iterator[Result]:
-    topics = Topics(*map(live.cluster.topic, ("quotes", "instructions", "log")))
-    for rate in RATES:
-        checkpoints = len(live.store.checkpoints(0))
-        ours = percentiles_ms(live.cluster, topics, live.market, book.accounts, rate)
-        checkpoints = len(live.store.checkpoints(0)) - checkpoints
-        ratio = ours[99] / relay[rate][99]
-        measured = f"{_percentiles_text(ours)}, with {checkpoints} checkpoints; p99 is {ratio:.1f}x the relay's"
-        target = ("p99 within 1.5x", ratio <= 1.5) if rate == TARGET_RATE else ()
-        yield Result(f"Instruction to deal on {name} {_offered(rate)}", measured, *target)
+def _latency(live: Rig, book: Book, relay: Percentiles, terms: str) -> Result:
+    began = live.published()[0]
+    ours = percentiles_ms(live.cluster, _topics(live), live.market, book.accounts, RATE)
+    with TopicHistory(live.cluster) as history:
+        made = sum(parts[0].position > began for parts in islice(history.checkpoints(0), 2))
+    p50, p99 = (ours[share] / relay[share] for share in (50, 99))
+    checkpoints = ("no checkpoint", "a checkpoint", "several checkpoints")[made]
+    measured = f"{_percentiles_text(ours)}, with {checkpoints}: p50 {p50:.1f}x and p99 {p99:.1f}x the relay's"
+    return Result(f"Instruction to deal at {RATE}/s{terms}", measured, "2x", made > 0 and max(p50, p99) <= 2)
 
 
-def _offered(rate: int) -> str:
-    return f"at {rate * latency.QUOTES_PER_INSTRUCTION:,} quotes and {rate:,} instructions/s"
+def _failovers(live: Rig, book: Book, owner: Process) -> Generator[Result, None, Process]:
+    """The longest that an instruction waits for its deal, of those sent from the fault on. Returns the last owner."""
+    dealers = [owner]
+
+    def pause(title: str, fault: Callable[[], object], target_seconds: float) -> Result:
+        waits = percentiles_ms(
+            live.cluster, _topics(live), live.market, book.accounts, FAULT_RATE, FAULT_SECONDS, fault
+        )
+        return Result(title, f"{waits[100] / 1000:.2f} s", f"{target_seconds} s", waits[100] < 1000 * target_seconds)
+
+    def replace() -> None:
+        owner.signal(signal.SIGKILL)
+        dealers.append(live.start("dealer"))
+
+    yield pause("A cold start after SIGKILL, with no standby", replace, 10)
+    for title, number, target_seconds in (
+        (f"SIGKILL with a standby, and a session timeout of {SESSION_SECONDS} s", signal.SIGKILL, SESSION_SECONDS + 1),
+        ("SIGTERM with a standby", signal.SIGTERM, 1),
+    ):
+        dealers.append(live.start("dealer"))
+        dealers[-1].await_text("is followed here")
+        yield pause(title, partial(dealers[-2].signal, number), target_seconds)
+    return dealers[-1]
 
 
-def _percentiles_text(percentiles: dict[float, float]) -> str:
-    return ", ".join(f"p{share} {ms:,.0f}" for share, ms in percentiles.items()) + " ms"
+def _topics(live: Rig) -> Topics:
+    return Topics(*map(live.cluster.topic, ("quotes", "instructions", "log")))
 
 
-def _takeover(live: Rig, dealer: Process) -> Result:
-    dealer.kill()
-    killed, position = time.time(), live.published()[0]
-    successor = live.start("dealer")
-    given = _logged_at(successor, "has come to this worker")
-    eventually(lambda: live.published()[0] > position)
-    dealing = time.time()
-    measured = f"{dealing - given:.1f} s, and {dealing - killed:.1f} s from the SIGKILL"
-    return Result("A worker takes over the standard book", measured, "10 s", dealing - given <= 10)
+def _percentiles_text(percentiles: Percentiles) -> str:
+    return ", ".join(f"p{share} {ms:,.1f}" for share, ms in percentiles.items()) + " ms"
 
 
 def _logged_at(process: Process, text: str) -> float:

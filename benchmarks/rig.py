@@ -17,6 +17,7 @@ from infra.local.clickhouse import LocalClickHouse
 from infra.store.store import Store, open_store
 from schemas.journal import Batch, Taken
 from streams.control.deployment import open_deployment, start_live
+from streams.dealing.roster import read_roll
 from streams.embedded import runner as embedded
 from streams.kafka.cluster import Cluster
 from streams.kafka.history import TopicHistory
@@ -25,6 +26,7 @@ from tests.support.kafka import eventually
 from tests.support.services import Process
 
 PEERS = Path(__file__).parent / "peers"
+SESSION_SECONDS = 1.5
 
 
 class Rig:
@@ -45,6 +47,7 @@ class Rig:
     def start(self, role: str) -> Process:
         words = ["service", role, "--kafka", self.cluster.bootstrap, "--prefix", self.cluster.prefix]
         words += ["--clickhouse", self._url, "--checkpoint-seconds", "15"]  # so that every timed stretch has one
+        words += ["--session-timeout", str(SESSION_SECONDS)] if role == "dealer" else []
         process = Process(words, self._setup.scratch / f"{self.cluster.prefix}-{role}-{next(self._started)}.log")
         self._stack.callback(process.kill)
         return process
@@ -53,8 +56,12 @@ class Rig:
         """A worker for each shard, and the sequencer."""
         self.start("sink")
         workers = [self.start("dealer") for _ in self.shards]
-        for worker in workers:
-            worker.await_text("recovered from")
+        admin = self.cluster.admin()
+
+        def shared_out() -> bool:
+            return len(set(read_roll(self.cluster, admin, len(workers)).owners.values())) == len(workers)
+
+        eventually(shared_out, 300)
         sequencer = self.start("sequencer")
         self.await_idle()
         return workers, sequencer
@@ -73,7 +80,7 @@ class Rig:
 
         def settled() -> list[int]:
             before = self.published()
-            time.sleep(3)
+            time.sleep(1.5)
             after = self.published()
             return after if all(0 < now - then < 10 for then, now in zip(before, after, strict=True)) else []
 

@@ -135,6 +135,12 @@ class Dealer:
             chosen.update(self._in_turn.pop() for _ in range(min(len(self._in_turn), max_accounts - len(chosen))))
         return [self.shard.snapshot(number) for number in sorted(chosen)]
 
+    def discard(self) -> None:
+        """Frees the book, which is then of no use. Accounts and their markets' ladders would keep each other alive."""
+        while self._desk.accounts:
+            self._desk.accounts.popitem()[1].holdings.clear()
+        vars(self._desk).clear()
+
     def _note_changes(self) -> None:
         self._encoder.stale |= self._desk.changed
         self._unshown |= self._desk.changed

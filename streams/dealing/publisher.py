@@ -20,6 +20,7 @@ _UNHURRIED_SECONDS = 0.2
 # A transaction that starts before the broker has closed the last is refused, and librdkafka then waits 20 ms.
 _SETTLE_SECONDS = 0.004
 _FIRST_TRY_SECONDS = 0.1
+_TRICKLE_BYTES = 128 << 10
 
 
 class Publisher:
@@ -48,7 +49,7 @@ class Publisher:
             if not failure.args[0].retriable():
                 raise
             # The request that aborts a transaction is refused, and librdkafka would wait half a second to repeat it.
-            self._producer.close()
+            del self._producer  # which ends it, or that repeat would fence the next
             self._producer = self._connect()
             self._producer.init_transactions(REQUEST_SECONDS)
         threading.Thread(target=self._run, name=f"publisher-{self._shard}", daemon=True).start()
@@ -136,7 +137,7 @@ class Publisher:
             if self._closed:
                 return None
             messages, self._queued, self._queued_bytes = self._queued, [], 0
-            room = 512 << 10
+            room = _TRICKLE_BYTES
             while self._trickling and room > 0:
                 messages.append(self._trickling.popleft())
                 room -= len(messages[-1][1])

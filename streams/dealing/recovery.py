@@ -1,5 +1,6 @@
 """Brings a shard from its best checkpoint up to its published log, or says why that cannot be done."""
 
+import gc
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
@@ -92,7 +93,7 @@ class Recovery:
             yield f"the store's checkpoint at position {position}", parts
 
     def _from(self, parts: list[CheckpointPart]) -> Replica:
-        dealer, saved = Dealer.restore(parts) if parts else (Dealer(self._deployment, self._shard), {})
+        dealer, saved = _restored(parts) if parts else (Dealer(self._deployment, self._shard), {})
         if (dealer.deployment, dealer.shard.desk.shard) != (self._deployment, self._shard):
             raise CheckFailed(f"it is of shard {dealer.shard.desk.shard} of {named(dealer.deployment)}")
         cursor = Cursor(saved)
@@ -111,3 +112,13 @@ class Recovery:
             replica.close()
             raise
         return replica
+
+
+def _restored(parts: list[CheckpointPart]) -> tuple[Dealer, dict[str, int]]:
+    """The collector is kept off the book for good: a pass over a large one would stop dealing for a second."""
+    gc.disable()
+    try:
+        return Dealer.restore(parts)
+    finally:
+        gc.freeze()
+        gc.enable()

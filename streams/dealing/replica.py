@@ -104,6 +104,7 @@ class Replica:
     def close(self) -> None:
         self._consumer.close()
         self.journal.close()
+        self.dealer.discard()
 
     def _follow_to(self, ends: list[int]) -> None:
         self._reach()

@@ -142,7 +142,7 @@ class Seat(threading.Thread):
     def _deal(self, shard: OwnedShard, member: Membership) -> None:
         poll_due = 0.0
         while not self.resigning:
-            shard.deal(min(shard.tend(), _ELECTION_POLL_SECONDS))
+            shard.step()
             if time.monotonic() > poll_due:
                 poll_due = time.monotonic() + _ELECTION_POLL_SECONDS
                 member.elected()

@@ -61,7 +61,7 @@ class Journal:
         with TopicHistory(self.cluster) as history:
             end = end or history.bounds("journal", 0)[1]
         while shard.journal.cursor.offset < end:
-            shard.deal(0.1)
+            shard.step()
         shard.drain()
 
     def deal(self, end=None, open_store=None, checkpoint=True):
