@@ -64,7 +64,7 @@ def _is_even(frame: Frame) -> bool:
     of_quotes = (batch.times, batch.own_times, batch.symbols, batch.bids_e9, batch.asks_e9, rows.sources, rows.offsets)
     of_entries = (batch.entries, batch.slots, entries.sources, entries.offsets)
     in_order = all(earlier < later for earlier, later in pairwise([-1, *batch.slots, len(batch)]))
-    return in_order and len(set(map(len, of_quotes))) == len(set(map(len, of_entries))) == 1
+    return in_order and len({len(each) for each in of_quotes}) == len({len(each) for each in of_entries}) == 1
 
 
 def _not_before(batch: Batch, time: int) -> Batch:
