@@ -58,10 +58,6 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
         metavar="INPUT",
         help="JSON Lines or ticks: a file, a .zip or .gz, a folder, - for standard input, or SYMBOL=PATH",
     )
-    add_tick_flags(parser)
-
-
-def add_tick_flags(parser: argparse.ArgumentParser) -> None:
     for name, (value, help, _) in _HINTS.items():
         add_setting(parser, FLAGS[name], help, metavar=f"[PATH=]{value}", action=_Repeatable, dest=f"tick_{name}")
 

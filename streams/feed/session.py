@@ -1,5 +1,6 @@
 """One FIX session, from logon to logout. It does no I/O: it is given bytes and the time, and gathers what to send."""
 
+import math
 from collections.abc import Iterable
 from typing import Protocol
 
@@ -48,6 +49,7 @@ class Session:
         self._next_in = self._next_out = 1
         self._now = self._heard_at = self._sent_at = now
         self._tested_at: float | None = None
+        self._doubted_at = -math.inf
         self._is_leaving = False
         self._count = MESSAGES.labels(provider.name)
         logon = (98, 0), (108, provider.heartbeat_seconds), (141, "Y")
@@ -64,7 +66,9 @@ class Session:
                     count += 1
                 except Garbled as error:
                     self._faults.add("garbled", error)
-                    self._test()  # The answer's number shows at once whether a message was lost.
+                    if now >= self._doubted_at + 1:
+                        self._doubted_at = now
+                        self._test()  # The answer's number shows at once whether a message was lost.
         finally:
             self._count.inc(count)
 

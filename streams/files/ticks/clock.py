@@ -6,18 +6,10 @@ from itertools import chain
 from pathlib import Path
 
 from streams.files.ticks.layout import Table
+from streams.files.ticks.lean import is_milliseconds, lean_day, since_midnight
 from streams.files.ticks.names import zone_in_header
 from streams.files.ticks.options import TickOptions
-from streams.files.ticks.times import (
-    Moments,
-    ReadTimes,
-    day_comes_first,
-    has_zone,
-    is_milliseconds,
-    lean_day,
-    since_midnight,
-    unix_time,
-)
+from streams.files.ticks.times import Moments, ReadTimes, day_comes_first, has_zone, unix_time
 
 
 @dataclass(frozen=True, slots=True)

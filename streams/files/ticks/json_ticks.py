@@ -79,7 +79,7 @@ def _records(source: Source) -> Generator[tuple[int, Record], None, None]:
             for record in _unwrapped(value):
                 if isinstance(record, list):
                     yield line, record
-                elif not isinstance(record, dict):
+                elif not isinstance(record, dict) or str(record.get("type", "tick")).lower() not in _TICK_TYPES:
                     raise BadLine(line, f"is not a tick: {str(record)[:80]}")
                 elif not _is_passed_over(record):
                     yield line, _flat(record)

@@ -7,12 +7,13 @@ from pathlib import Path
 from schemas.errors import BadInput
 from schemas.times import SECOND_US
 from streams.files.ticks.layout import Bars, Head, Layout
+from streams.files.ticks.lean import is_milliseconds, lean_day
 from streams.files.ticks.names import side_in, stated_columns
 from streams.files.ticks.numbers import Numbers
 from streams.files.ticks.options import TickOptions
 from streams.files.ticks.prices import decimal_mark, is_price
 from streams.files.ticks.symbols import Symbols
-from streams.files.ticks.times import is_milliseconds, is_time, lean_day, unix_time
+from streams.files.ticks.times import is_time, unix_time
 
 _UTC_MINUS_5 = timezone(timedelta(hours=-5))
 _HISTDATA_TIME = re.compile(r"\d{8} \d{9}")

@@ -2,12 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from datetime import UTC, date, datetime, time, tzinfo
-from pathlib import Path
 
 from schemas.errors import BadInput
-from schemas.times import DAY_US, MAX_TIME_US, MINUTE_US, to_datetime, to_us
+from schemas.times import MAX_TIME_US, MINUTE_US, to_datetime, to_us
 from streams.files.ticks.options import contradicted, parse_tick_zone
 
 ReadTimes = Callable[[list[str]], list[int]]
@@ -32,22 +30,6 @@ _NAMED = (
 )
 
 _UNIX = re.compile(r"(\d{9,10}|\d{13}|\d{16}|\d{19})(?:[.,](\d{1,12}))?", _FLAGS)
-_MILLISECONDS = re.compile(r"\d{1,8}(?:[.,]\d{1,20})?", _FLAGS)
-_MILLISECONDS_COLUMN = re.compile(r"(?:\d{1,8}+(?:\.\d{1,20}+)?+\n)*+", _FLAGS)
-_DAY_IN_NAME = re.compile(r"(\d{8})_.*quote.*", _FLAGS)
-
-
-def lean_day(path: Path) -> date | None:
-    """The day in a Lean file's name, or in its archive's."""
-    for name in (path.name, path.parent.name):
-        if match := _DAY_IN_NAME.fullmatch(name):
-            with suppress(ValueError):
-                return date.fromisoformat(match[1])
-    return None
-
-
-def is_milliseconds(text: str) -> bool:
-    return bool(_MILLISECONDS.fullmatch(text))
 
 
 def unix_time(text: str) -> int | None:
@@ -69,27 +51,6 @@ def is_time(text: str) -> bool:
     minute = _MINUTE.fullmatch(parts[1]) if parts else None
     day = (minute[1] or minute[4]) if minute else ""
     return bool(_UNIX.fullmatch(text)) or any(form.fullmatch(day) for form in (_YEAR_FIRST, _YEAR_LAST, *_NAMED))
-
-
-def since_midnight(day: date, zone: tzinfo) -> ReadTimes:
-    """Reads milliseconds into a day, to the microsecond."""
-    midnight = to_us(datetime.combine(day, time(), zone))
-
-    def read(texts: list[str]) -> list[int]:
-        column = "\n".join(texts) + "\n"
-        if "," in column:
-            return read([text.replace(",", ".") for text in texts])
-        if not _MILLISECONDS_COLUMN.fullmatch(column):
-            raise BadInput(f"{texts[0][:_MAX_CHARS]!r} is not a number of milliseconds since midnight")
-        parts = (text.partition(".") for text in texts)
-        times = [midnight + int(whole + (fraction + "000")[:3]) for whole, _, fraction in parts]
-        if max(times) > midnight + DAY_US:
-            raise BadInput(f"{texts[0]!r} milliseconds is past the end of the day")
-        _check_range(min(times))
-        _check_range(max(times))
-        return times
-
-    return read
 
 
 def day_comes_first(texts: Iterable[str]) -> bool | None:
@@ -134,13 +95,13 @@ class Moments:
         if len(text) > _MAX_CHARS:
             raise _not_a_time(text)
         if ":" not in text and (unix_us := unix_time(text)) is not None:
-            return _check_range(unix_us) if self._unix_zone is UTC else self._on_local_clock(_check_range(unix_us))
+            return check_range(unix_us) if self._unix_zone is UTC else self._on_local_clock(check_range(unix_us))
         if not (parts := _COMPACT.fullmatch(text) or _WITH_COLONS.fullmatch(text)):
             raise _not_a_time(text)
         minute, second, fraction, suffix = parts.groups("")
         if (minute, suffix) != self._minute_text:
             try:
-                self._minute_us = _check_range(self._minute(minute, suffix))
+                self._minute_us = check_range(self._minute(minute, suffix))
             except (ValueError, OverflowError):
                 raise _not_a_time(text) from None
             self._minute_text, self._unix_minute = (minute, suffix), None
@@ -150,7 +111,7 @@ class Moments:
         minute, rest_us = divmod(unix_us, MINUTE_US)
         if minute != self._unix_minute:
             moment = to_datetime(minute * MINUTE_US).replace(tzinfo=self._unix_zone)
-            self._minute_us = _check_range(self._following(moment))
+            self._minute_us = check_range(self._following(moment))
             self._minute_text, self._unix_minute = ("", ""), minute
         return self._minute_us + rest_us
 
@@ -206,7 +167,7 @@ def _year(text: str) -> int:
     return int(text) if len(text) == 4 else int(text) + (2000 if int(text) < 70 else 1900)
 
 
-def _check_range(time_us: int) -> int:
+def check_range(time_us: int) -> int:
     if not 0 <= time_us < MAX_TIME_US:
         raise BadInput("is outside the years 1970 to 2099")
     return time_us

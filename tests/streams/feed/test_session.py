@@ -85,6 +85,13 @@ def test_a_refused_symbol_is_asked_for_again_later_and_the_others_go_on(desk, ca
     assert [(each[55], each[263]) for each in desk.after(1)] == [("GOLD", "1")]
 
 
+def test_damage_is_followed_by_a_test_request_but_not_by_a_flood_of_them(desk):
+    for _ in range(5):
+        assert desk.give(desk.scripts["lp"]("W", snapshot(1, 2)).replace(b"270=2", b"270=3")) == []
+        desk.say("0")
+    assert kinds(desk.sent()) == ["1"]
+
+
 def test_a_logout_is_answered(desk):
     with pytest.raises(Ended, match="logged out: end of day"):
         desk.say("5", "58=end of day")

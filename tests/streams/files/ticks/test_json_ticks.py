@@ -63,6 +63,7 @@ def test_a_list_may_be_one_long_line(tmp_path, wrapper):
         ('{"timestamp": 1705658401250, "askPrice": NaN, "bidPrice": 1.1}]', "ask: 'NaN'"),
         ("[1705658401250, 1.1001, 1.1]]", "is not a tick like the first"),
         ("7]", "is not a tick"),
+        (json.dumps(TICK | {"type": "answer"}) + "]", "is not a tick"),
         ('{"timestamp": 17056', "is not JSON"),
         (json.dumps(TICK), "ends before its list does"),
     ],
