@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint chaos bench
+.PHONY: demo test lint chaos fuzz bench
 
 demo: .venv/runtime
 	$(BIN)/dealstream demo
@@ -22,6 +22,11 @@ BROKERS ?= 1
 chaos: .venv/dev
 	infra/install-test-servers.sh
 	$(BIN)/python -m tests.chaos --seed $(SEED) --faults $(FAULTS) --brokers $(BROKERS)
+
+SECONDS ?= 120
+fuzz: .venv/dev
+	$(BIN)/pip install -q -c constraints.txt atheris
+	for target in quote record frame; do $(BIN)/python -m tests.fuzz $$target --seconds $(SECONDS) || exit; done
 
 bench: .venv/dev .bench-venv/peers
 	infra/install-test-servers.sh

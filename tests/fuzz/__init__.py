@@ -1,0 +1,1 @@
+"""Fuzzes the hand-written readers against fastavro, outside CI: python -m tests.fuzz TARGET [--seconds N]"""

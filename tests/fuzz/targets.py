@@ -1,0 +1,70 @@
+"""What must hold for any bytes. Each target has seeds, and raises if it does not hold."""
+
+from contextlib import suppress
+
+from processors.checkpoint import account_state
+from processors.dealer import Dealer
+from schemas.chains import journal_hashes
+from schemas.codec import HEADER_BYTES, decode, decode_as, encode, format_of, known_formats
+from schemas.errors import BadInput, CheckFailed
+from schemas.frames import Frame
+from schemas.inputs import Quote
+from schemas.journal import Deployment
+from schemas.limits import check_input
+from streams.dealing.cursor import Cursor
+from streams.files.own_clock import batch_of
+from streams.sequencer.plain_quotes import plain_quote
+from tests.support.flows import Flow
+from tests.support.frames import framer, queued
+
+FORMATS = list(known_formats().values())
+
+
+def quote(body):
+    """Whatever the sequencer's short cut takes, fastavro reads alike and the limits allow."""
+    message = format_of(Quote).header + body
+    if (found := plain_quote(message)) is not None:
+        record = decode(message)
+        check_input(record)
+        assert record == Quote(time=found[0], symbol=found[1], bid_e9=found[2], ask_e9=found[3])
+
+
+def record(data):
+    """Any bytes are a record or BadInput; and the compiled writer and reader agree with fastavro on that record."""
+    if not data:
+        return
+    chosen = FORMATS[data[0] % len(FORMATS)]
+    try:
+        found = chosen.read(chosen.header + data[1:])
+    except BadInput:
+        return
+    body = chosen.body(found)
+    assert chosen.fast_body(found) == body
+    assert chosen.fast_read(body, 0) == (found, len(body))
+    assert decode(encode(found)) == found
+
+
+def frame(body):
+    """A frame is refused by name, or its inputs can be taken and hashed, also when it is partly a resend."""
+    for saved in ({}, {"source 0": 2, "source 1": 1, "source 2": 1}):
+        with suppress(BadInput, CheckFailed):
+            batch = Cursor(saved).take(decode_as(Frame, format_of(Frame).header + body), 0)
+            assert len(journal_hashes(bytes(32), batch)) == len(list(batch)) == len(batch)
+
+
+def seeds(target):
+    entries = Flow(1).entries
+    if target is quote:
+        return [encode(each.input)[HEADER_BYTES:] for each in entries if isinstance(each.input, Quote)][:50]
+    if target is frame:
+        stretches = ([(each.time, each.input) for each in entries[start : start + 6]] for start in range(2, 200, 6))
+        frames = (each for inputs in stretches for each in framer(live=False).pack(queued(inputs), 0))
+        return [format_of(Frame).body(each) for each in frames if isinstance(each, Frame)]
+    dealer = Dealer(Deployment("fuzz", 1), 0)
+    records = [*entries, *(each.input for each in entries), *dealer.take(batch_of(entries)).records]
+    records += map(account_state, dealer.shard.desk.accounts.values())
+    messages = {message[:HEADER_BYTES]: message for message in map(encode, records)}
+    return [bytes([FORMATS.index(known_formats()[header])]) + each[HEADER_BYTES:] for header, each in messages.items()]
+
+
+TARGETS = {each.__name__: each for each in (quote, record, frame)}
