@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks import dispute
 from benchmarks.result import Result, Setup
 
-CONFIG = ("--config", str(Path(__file__).parents[1] / "examples" / "broker.toml"))
+CONFIG = ("--config", str(Path(__file__).with_name("week.toml")))
 
 
 def into_chdb(setup: Setup) -> Iterator[Result]:

@@ -81,7 +81,7 @@ class Booking:
         where = f"shard = 0 AND type = 'clock' AND time_us >= {since} AND match(id, '^claims-[0-9]+-[0-9]+-')"
 
         def stored() -> list[str] | None:
-            rows = self.store.fetch(f"SELECT id FROM journal_rows WHERE {where} ORDER BY position")
+            rows = self.store.fetch(f"SELECT id FROM input_rows WHERE {where} ORDER BY position")
             bids = [name.decode() for (name,) in rows]
             return bids[: bids.index(bid)] if bid in bids else None
 

@@ -87,8 +87,8 @@ class StoredHistory:
 
     def _read_page(self, shard: int, page: int) -> Batch:
         after = page * PAGE_INPUTS
-        (taken,) = self._store.read_journal(shard, after, min(after + PAGE_INPUTS, self.end(shard)))
-        return taken.batch
+        (batch,) = self._store.read_inputs(shard, after, min(after + PAGE_INPUTS, self.end(shard)))
+        return batch
 
     def _checkpoint_page(self, shard: int, position: int, page: int) -> list[CheckpointPart]:
         names = ", ".join(column.name for column in CHECKPOINT_COLUMNS)

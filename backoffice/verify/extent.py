@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from infra.store.journal_page import wrong_row
 from infra.store.reader import Row
 from infra.store.rows import RESULT_TABLES
 from infra.store.store import Store
@@ -22,7 +23,7 @@ class Extent:
     checkpoint_seq: int  # and so must the log
     last_position: int
     last_seq: int
-    last_quote_position: int
+    last_input_position: int  # of the inputs that are stored whole
     last_result_seqs: dict[str, int]
 
     @classmethod
@@ -33,13 +34,11 @@ class Extent:
         seq = stored_head(store.read_checkpoint(shard, position, head_only=True)).seq if checkpoints else 0
         last_seq = store.last("log_rows", "seq", shard)
         results = {table: store.last(table, "seq", shard) for table in RESULT_TABLES.values()}
-        quotes = store.fetch("SELECT max(position) FROM quote_rows") if shard == 0 else []
-        last_position = store.last("journal_rows", "position", shard)
-        return cls(shard, checkpoints, position, seq, last_position, last_seq, quotes[0][0] if quotes else 0, results)
+        last_position, last_whole = (store.last(table, "position", shard) for table in ("journal_rows", "input_rows"))
+        return cls(shard, checkpoints, position, seq, last_position, last_seq, last_whole, results)
 
     def wrong(self, table: str, key: str, number: int, problem: str) -> CheckFailed:
-        """For example: shard 0, log seq 12 (log_rows): it is missing."""
-        return CheckFailed(f"shard {self.shard}, {table.removesuffix('_rows')} {key} {number} ({table}): {problem}")
+        return wrong_row(self.shard, table, key, number, problem)
 
     def one_each(self, table: str, key: str, rows: Iterable[Row]) -> dict[int, Row]:
         """Rows by their first column. A row may be stored twice, but only with the same content."""

@@ -3,16 +3,14 @@
 from collections.abc import Iterator
 
 from backoffice.verify.extent import Extent, difference
-from infra.store.reader import JOURNAL_PAGE_INPUTS, Row, journal_batch, spans
-from infra.store.rows import ENTRY_COLUMNS, entry_values
+from infra.store.journal_page import AVRO, HASH, JournalPage
+from infra.store.reader import JOURNAL_PAGE_INPUTS, Row, spans
 from infra.store.store import Store
-from schemas.chains import entry_hash, journal_start, quote_hash
+from infra.store.stretches import INPUT_TYPES, MARK_BYTES, QUOTE_TYPES, entry_values, plain_values
+from schemas.chains import journal_start
 from schemas.codec import decode_as
 from schemas.errors import BadInput, CheckFailed
-from schemas.journal import Deployment, Entry, Taken
-
-_QUOTE_COLUMNS = ("position", "time_us", "own_time_us", "symbol", "bid_e9", "ask_e9", "last_e9")
-_PLAIN_QUOTE = (b"quote", 0, b"", 0)
+from schemas.journal import Batch, Deployment, Entry, Taken
 
 
 def checked_journal(store: Store, deployment: Deployment, extent: Extent, finished: bool) -> Iterator[Taken]:
@@ -21,46 +19,77 @@ def checked_journal(store: Store, deployment: Deployment, extent: Extent, finish
     quotes = _Quotes(store, extent)
     end = extent.checkpoint_position if finished else max(extent.checkpoint_position, extent.last_position)
     for first, last in spans(1, end, JOURNAL_PAGE_INPUTS):
-        stored = store.journal_rows(extent.shard, first, last)
-        rows = extent.unbroken(store, "journal_rows", "position", stored, first, last)
-        _check_chain(extent, head, rows)
+        page = JournalPage(store.fetch, extent.shard, first, last)
+        hashes = page.hashes(head)
+        _check_chain(page, hashes)
+        batch = page.batch()
+        _check_times(page, batch)
         if extent.shard == 0:
-            quotes.check(rows)
-        yield Taken(extent.shard, first, head, journal_batch(rows), b"".join([row[-1] for row in rows]))
-        head = rows[-1][-1]
+            quotes.check(page, batch)
+        yield Taken(extent.shard, first, head, batch, b"".join(hashes))
+        head = hashes[-1]
     if extent.last_position > end:
-        raise extent.wrong("journal_rows", "position", extent.last_position, f"the finished run ends at {end}")
+        raise extent.wrong("journal_stretches", "position", extent.last_position, f"the finished run ends at {end}")
+    if finished and extent.last_input_position > end:
+        raise extent.wrong("input_rows", "position", extent.last_input_position, f"the finished run ends at {end}")
     if extent.shard == 0:
         quotes.check_end(finished)
 
 
-def _check_chain(extent: Extent, head: bytes, rows: list[Row]) -> None:
-    for row in rows:
-        position, time, own_time, kind, account, input_id, symbol, bid_e9, ask_e9, last_e9, message, stored_hash = row
-        if message:
-            head = entry_hash(head, message)
-        else:
-            head = quote_hash(head, time, own_time, symbol.decode(errors="replace"), bid_e9, ask_e9)
-        if head != stored_hash:
-            problem: str | None = "its content does not give its hash"
-        elif message:
-            problem = _entry_problem(row)
-        elif (found := (kind, account, input_id, last_e9)) != _PLAIN_QUOTE:
-            problem = difference(("type", "account", "id", "last_e9"), found, _PLAIN_QUOTE, "a plain quote")
-        else:
-            continue
-        if problem:
-            raise extent.wrong("journal_rows", "position", position, problem)
+def _check_chain(page: JournalPage, hashes: list[bytes]) -> None:
+    """A change spoils every hash after it, so the earliest sign names the row."""
+    marked = _first_wrong_mark(page, hashes)
+    for row in page.whole:
+        if marked is not None and marked < row[0]:
+            break
+        wrong_hash = row[HASH] != hashes[row[0] - page.first]
+        if problem := "its content does not give its hash" if wrong_hash else _column_problem(page, row):
+            raise page.wrong("input_rows", row[0], problem)
+    if marked is not None:
+        # One time in 65,536, a changed quote still has its own mark.
+        raise page.wrong("quote_rows", marked, "its content does not give the hash kept for it")
+    page.check_ends(hashes)
 
 
-def _entry_problem(row: Row) -> str | None:
+def _first_wrong_mark(page: JournalPage, hashes: list[bytes]) -> int | None:
+    marks, wrong = b"".join([each[:MARK_BYTES] for each in hashes]), []
+    for stretch in page.stretches:
+        start = max(stretch.first_position, page.first)
+        kept = stretch.marks[(start - stretch.first_position) * MARK_BYTES :]
+        at = (start - page.first) * MARK_BYTES
+        if not kept.startswith(found := marks[at : at + len(kept)]):
+            wrong.append(start + next(n for n, byte in enumerate(found) if byte != kept[n]) // MARK_BYTES)
+    return min(wrong, default=None)
+
+
+def _column_problem(page: JournalPage, row: Row) -> str | None:
     try:
-        entry = decode_as(Entry, row[-2])
+        values = (
+            entry_values(decode_as(Entry, row[AVRO])) if row[AVRO] else plain_values(page.inputs[row[0] - page.first])
+        )
     except BadInput as error:
         return str(error)
     # Without the message itself, which an older release may have written in an older format.
-    wanted = tuple(value.encode() if isinstance(value, str) else value for value in entry_values(entry)[:-1])
-    return None if row[1:-2] == wanted else difference(ENTRY_COLUMNS[:-1], row[1:-2], wanted, "its message")
+    wanted, source = _as_stored(values[:-1]), "its message" if row[AVRO] else "a plain quote"
+    return None if row[1:AVRO] == wanted else difference(list(INPUT_TYPES)[1:AVRO], row[1:AVRO], wanted, source)
+
+
+def _check_times(page: JournalPage, batch: Batch) -> None:
+    """Readers look for a stretch's quotes between its two times."""
+    for stretch in page.stretches:
+        for position, time in ((stretch.first_position, stretch.from_us), (stretch.last_position, stretch.to_us)):
+            if page.first <= position <= page.last and time != _time_at(batch, position - page.first):
+                raise page.wrong(
+                    "journal_stretches", position, f"its stretch has the time {time}, which is not its own"
+                )
+
+
+def _time_at(batch: Batch, slot: int) -> int:
+    return next(iter(batch.cut(slot, slot + 1))).time
+
+
+def _as_stored(values: Row) -> Row:
+    return tuple(value.encode() if isinstance(value, str) else value for value in values)
 
 
 class _Quotes:
@@ -72,24 +101,26 @@ class _Quotes:
         self._after = "1"
         self._position = 0
 
-    def check(self, journal: list[Row]) -> None:
-        self._position, time = journal[-1][:2]
-        wanted = {row[0]: (*row[:3], *row[6:10]) for row in journal if row[3] == b"quote"}
+    def check(self, page: JournalPage, batch: Batch) -> None:
+        self._position, time = page.last, _time_at(batch, len(batch) - 1)
+        wanted = {
+            position: (position, each[0], each[1], each[2].encode(), each[3], each[4], 0)
+            for position, each in enumerate(page.inputs, page.first)
+            if type(each) is tuple
+        }
+        wanted |= {row[0]: row[: len(QUOTE_TYPES)] for row in page.whole if row[len(QUOTE_TYPES)] == b"quote"}
         until = f"time_us <= {time} AND (time_us < {time} OR position <= {self._position})"
         stored = self._extent.one_each("quote_rows", "position", self._rows(until))
         self._after = f"time_us >= {time} AND (time_us > {time} OR position > {self._position})"
         if stored == wanted:
             return
-        # A live store's quotes follow its journal by a moment.
-        required = max(self._extent.checkpoint_position, self._extent.last_quote_position)
         for position in sorted(stored.keys() | wanted.keys()):
             if position not in wanted:
                 raise self._stray(stored[position])
             if position not in stored:
-                if position <= required:
-                    raise self._wrong(wanted[position], "it is missing, or has another time")
-            elif stored[position] != wanted[position]:
-                problem = difference(_QUOTE_COLUMNS, stored[position], wanted[position], "the journal")
+                raise self._wrong(wanted[position], "it is missing, or has another time")
+            if stored[position] != wanted[position]:
+                problem = difference(QUOTE_TYPES, stored[position], wanted[position], "the journal")
                 raise self._wrong(stored[position], problem)
 
     def check_end(self, finished: bool) -> None:
@@ -97,7 +128,7 @@ class _Quotes:
             raise self._stray(row)
 
     def _rows(self, condition: str, limit: str = "") -> list[Row]:
-        names = ", ".join(_QUOTE_COLUMNS)
+        names = ", ".join(QUOTE_TYPES)
         return self._store.fetch(f"SELECT {names} FROM quote_rows WHERE {self._after} AND {condition} {limit}")
 
     def _stray(self, row: Row) -> CheckFailed:

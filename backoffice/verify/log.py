@@ -76,14 +76,14 @@ def _as_stored(types: Mapping[str, str], groups: Sequence[Columns]) -> dict[int,
     rows: dict[int, Row] = {}
     for group in groups:
         count = len(group["seq"])
-        columns = [_stored_column(types[name], group.get(name), count) for name in _seq_first(types)]
+        columns = [stored_column(types[name], group.get(name), count) for name in _seq_first(types)]
         rows.update(zip(group["seq"], zip(*columns, strict=True), strict=True))
     return rows
 
 
-def _stored_column(kind: str, values: Sequence[Any] | None, count: int) -> Sequence[Any]:
+def stored_column(kind: str, values: Sequence[Any] | None, count: int) -> Sequence[Any]:
     if kind.startswith("Array"):
-        return [list(_stored_column(kind[6:-1], items, 0)) for items in values] if values else [[]] * count
+        return [list(stored_column(kind[6:-1], items, 0)) for items in values] if values else [[]] * count
     if not values:
         return [None] * count
     if DECIMAL in kind:

@@ -1,10 +1,11 @@
-"""Deals a shard's stored journal again, and compares the outcome with its stored log and checkpoints."""
+"""Deals a shard's stored journal again, and compares the outcome with its stored log, snapshots and checkpoints."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from itertools import pairwise
 
 from backoffice.verify.extent import Extent, difference, stored_head, wrong_checkpoint
+from backoffice.verify.rollovers import RolloverCheck
 from infra.store.store import Store
 from processors.checkpoint import read_head
 from processors.dealer import Dealer
@@ -26,7 +27,8 @@ class ShardReport:
     inputs: int = 0
     records: int = 0
     checkpoints: int = 0
-    journal_hash: bytes = b""
+    rollovers: int = 0  # snapshots
+    journal_hash: bytes = bytes(HASH_BYTES)
     log_hash: bytes = LOG_START
     unstored_records: int = 0  # the journal's tail gives them, and the log does not have them yet
     unreplayed_records: int = 0  # the log's tail has them, and the journal does not have their inputs yet
@@ -42,7 +44,8 @@ class Replay:
         self._checkpoints = set(extent.checkpoints)
         self._log = log
         self._next = next(log, None)
-        self._dealer = Dealer(deployment, extent.shard, snapshots=False)
+        self._dealer = Dealer(deployment, extent.shard)
+        self._rollovers = RolloverCheck(store, extent)
         self._report = ShardReport(extent.shard)
 
     def take(self, taken: Taken) -> None:
@@ -61,16 +64,18 @@ class Replay:
             elif new_epoch and report.inputs < self._extent.checkpoint_position:
                 raise wrong_checkpoint(report.shard, report.inputs, "an epoch starts here, but it is missing")
 
-    def finish(self) -> ShardReport:
+    def finish(self, finished: bool) -> ShardReport:
         while self._next is not None:
             if self._next.position <= self._report.inputs:
                 raise self._wrong(self._next.seq, "the replay logs no such record")
             self._report.unreplayed_records += 1
             self._advance(self._next)
+        self._report.rollovers = self._rollovers.finish(self._report.inputs, finished)
         return self._report
 
     def _deal(self, batch: Batch) -> None:
-        for record in self._dealer.take(batch).records:
+        output = self._dealer.take(batch)
+        for record in output.records:
             if self._next is None:
                 self._report.unstored_records += 1
             elif self._next.hash == record.hash:
@@ -79,6 +84,7 @@ class Replay:
                 stored, replayed = json_values(self._next), json_values(record)
                 found = [stored.get(name) for name in replayed]
                 raise self._wrong(record.seq, difference(replayed, found, list(replayed.values()), "the replay"))
+        self._rollovers.check(output.snapshots)
 
     def _advance(self, record: LogRecord) -> None:
         self._report.records, self._report.log_hash = record.seq, record.hash
@@ -91,6 +97,8 @@ class Replay:
         if report.unstored_records:
             raise self._wrong(report.records + 1, "it is missing")
         parts = self._store.read_checkpoint(report.shard, report.inputs)
+        if not parts:
+            return  # it was thinned meanwhile
         head = stored_head(parts)
         try:
             self._check_head(head, parts)

@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 class FolderEngine:
     """Results are decoded by clickhouse-driver, so that both engines give the same Python values."""
 
+    is_replicated = False
+
     def __init__(self, folder: Path, create: bool) -> None:
         self._folder = folder
         if create:

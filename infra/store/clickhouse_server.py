@@ -26,10 +26,17 @@ PAGE_ROWS = 10_000
 _URL_FORM = "a ClickHouse URL looks like clickhouse://USER@HOST:9000/DATABASE, or clickhouses:// for TLS"
 _UNKNOWN_DATABASE = 81
 _NOT_ADMITTED = {192, 193, 194, 195, 516}
-# Timeouts, overload, a full disk, shutdown, too many parts, and a replica without its keeper.
-_PASSING = {159, 202, 209, 210, 236, 241, 242, 243, 252, 319, 394, 999}
-# The driver leaves out the settings that an old server does not know.
-_INSERT_SETTINGS = {"max_partitions_per_insert_block": 0, "async_insert": 0}
+# What passes with time or another replica. ClickHouse marks no error as such, so they are listed by kind.
+_PASSING = {
+    *(3, 32, 33, 95, 96, 159, 160, 198, 209, 210, 279, 297, 369, 519),  # the network and timeouts
+    *(173, 201, 202, 203, 241, 252, 364, 439, 473, 692, 700, 745),  # overload, quotas and too many parts
+    *(74, 75, 76, 94, 243, 425, 499, 500, 1000, 1001),  # disks and object storage
+    *(218, 236, 394, 667, 722, 735),  # starting and stopping
+    *(225, 234, 242, 244, 254, 265, 285, 286, 289, 319, 341, 384, 415, 416, 517, 529, 571, 999),  # replication
+}
+# A replicated table would drop a block that it has seen before, even if those rows have since been lost.
+_INSERT_SETTINGS = {"max_partitions_per_insert_block": 0, "async_insert": 0, "insert_deduplicate": 0}
+_INSERT_SETTINGS_FROM_VERSION = 22
 
 # Its warnings repeat, with a traceback, the errors that are raised here.
 logging.getLogger("clickhouse_driver").setLevel(logging.ERROR)
@@ -73,15 +80,19 @@ class ServerEngine:
         # A user who is read-only already may not touch that setting.
         restricted = self.fetch("SELECT value FROM system.settings WHERE name = 'readonly'") != [(b"0",)]
         self._read_only = {} if restricted else {"readonly": 2}
+        kind = self.fetch("SELECT engine FROM system.databases WHERE name = currentDatabase()")
+        self.is_replicated = kind == [(b"Replicated",)]
 
     def execute(self, sql: str) -> None:
         with self._plain_errors():
             self._client.execute(sql)
 
     def insert(self, table: str, block: Block) -> None:
-        is_current = self._client.connection.server_info and self._client.connection.server_info.version_major >= 22
         with self._plain_errors():
-            settings = _INSERT_SETTINGS if is_current else {}
+            if not (connection := self._client.connection).connected:
+                connection.connect()  # only a connection knows the server's version
+            knows_them = connection.server_info.version_major >= _INSERT_SETTINGS_FROM_VERSION
+            settings = _INSERT_SETTINGS if knows_them else {}
             self._client.execute(f"{block.insert_sql(table)} VALUES", [block], settings=settings)
 
     def fetch(self, sql: str) -> list[tuple[Any, ...]]:

@@ -34,6 +34,7 @@ class Engine(Protocol):
     """One connection, for one thread at a time. After StoreUnavailable the next call connects again."""
 
     place: str  # where it is, for messages
+    is_replicated: bool  # its database has the Replicated engine, so its tables must replicate too
 
     def execute(self, sql: str) -> None: ...
 

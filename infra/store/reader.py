@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from infra.store.engine import Engine, Page, QueryFailed, with_params
-from infra.store.rows import CHECKPOINT_COLUMNS, JOURNAL_TYPES, STRETCH_RECORDS
+from infra.store.journal_page import JournalPage
+from infra.store.rows import CHECKPOINT_COLUMNS, STRETCH_RECORDS
+from infra.store.stretches import STRETCH_INPUTS
 from schemas.chains import LOG_START, journal_start
-from schemas.codec import decode_as
 from schemas.errors import BadInput, CheckFailed
-from schemas.journal import Batch, Deployment, Entry, Taken
+from schemas.journal import Batch, Deployment, Taken
 from schemas.state import CheckpointPart
 
 JOURNAL_PAGE_INPUTS = 32_768
@@ -143,27 +144,33 @@ class StoreReader:
         return [CheckpointPart(*row) for row in rows]
 
     def heads(self, shard: int) -> Heads:
-        position, seq = self.last("journal_rows", "position", shard), self.last("log_rows", "seq", shard)
-        time, journal_hash = self._journal_link(shard, position)
+        position, journal_hash, time = self._journal_link(shard, self.last("journal_rows", "position", shard))
+        seq = self.last("log_rows", "seq", shard)
         log_hash = self.log_rows("log_rows", ["hash"], shard, seq, seq)[0][0] if seq else LOG_START
         return Heads(position, journal_hash, time, seq, log_hash)
 
     def last(self, table: str, key: str, shard: int) -> int:
         """The highest position or seq that a table has for a shard; zero if it has none."""
+        if table == "journal_rows":  # the view would read every quote
+            table, key = "journal_stretches", "last_position"
         rows = self.fetch(f"SELECT max({key}) FROM {table} WHERE shard = {shard}")
         return int(rows[0][0]) if rows else 0
 
-    def read_journal(self, shard: int, after_position: int = 0, last_position: int | None = None) -> Iterator[Taken]:
+    def read_inputs(self, shard: int, after_position: int = 0, last_position: int | None = None) -> Iterator[Batch]:
         """The stored inputs up to `last_position` or the end. Raises CheckFailed at a gap; hashes are not checked."""
-        end = self.last("journal_rows", "position", shard)
-        end = end if last_position is None else min(end, last_position)
-        if after_position >= end:
-            return
-        _, head = self._journal_link(shard, after_position)
-        for first, last in spans(after_position + 1, end, JOURNAL_PAGE_INPUTS):
-            rows = _gapless(self.journal_rows(shard, first, last), first, last, f"shard {shard}: journal position")
-            yield Taken(shard, first, head, journal_batch(rows), b"".join([row[-1] for row in rows]))
-            head = rows[-1][-1]
+        for first, last in self._journal_spans(shard, after_position, last_position):
+            yield JournalPage(self.fetch, shard, first, last).batch()
+
+    def read_journal(self, shard: int, after_position: int = 0, last_position: int | None = None) -> Iterator[Taken]:
+        """The same with their hashes, which are worked out again. Raises CheckFailed if a kept one differs."""
+        known, head, _ = self._journal_link(shard, after_position)
+        for first, last in self._journal_spans(shard, after_position, last_position):
+            page = JournalPage(self.fetch, shard, known + 1, last)
+            page.check_ends(hashes := page.hashes(head))
+            batch, skipped = page.batch(), first - page.first
+            previous = hashes[skipped - 1] if skipped else head
+            yield Taken(shard, first, previous, batch.cut(skipped, len(batch)), b"".join(hashes[skipped:]))
+            known, head = last, hashes[-1]
 
     def read_log(self, shard: int, after_seq: int = 0, last_seq: int | None = None) -> Iterator[bytes]:
         """The records' Avro messages, up to `last_seq` or the end. Raises CheckFailed at a gap."""
@@ -178,12 +185,6 @@ class StoreReader:
         rows = self.fetch(f"SELECT seq, avro FROM log_rows WHERE {where} ORDER BY seq")
         return list(dict(rows).values())
 
-    def journal_rows(self, shard: int, first: int, last: int) -> list[Row]:
-        """Every column but the shard, as stored: with gaps and repeats, if there are any."""
-        names = ", ".join(list(JOURNAL_TYPES)[1:])
-        where = f"shard = {shard} AND position >= {first} AND position <= {last}"
-        return self.fetch(f"SELECT {names} FROM journal_rows WHERE {where} ORDER BY position")
-
     def log_rows(self, table: str, names: Sequence[str], shard: int, first: int, last: int) -> list[Row]:
         """Columns of the log or of a result table, as stored: with gaps and repeats, if there are any."""
         stretch = f"intDiv(seq, {STRETCH_RECORDS})"
@@ -193,29 +194,25 @@ class StoreReader:
               AND {stretch} >= {first // STRETCH_RECORDS} AND {stretch} <= {last // STRETCH_RECORDS}
             ORDER BY seq""")
 
-    def _journal_link(self, shard: int, position: int) -> tuple[int, bytes]:
-        """The server time and the chain's head at a position."""
-        if not position:
-            deployment = self.deployment()
-            return 0, journal_start(deployment, shard) if deployment else b""
-        (row,) = _gapless(self.journal_rows(shard, position, position), position, position, f"shard {shard}: position")
-        return row[1], row[-1]
+    def _journal_spans(self, shard: int, after_position: int, last_position: int | None) -> Iterator[tuple[int, int]]:
+        end = self.last("journal_rows", "position", shard)
+        return spans(after_position + 1, end if last_position is None else min(end, last_position), JOURNAL_PAGE_INPUTS)
+
+    def _journal_link(self, shard: int, position: int) -> tuple[int, bytes, int]:
+        """The last position up to this one whose hash is kept, with that hash and the server time."""
+        where = f"shard = {shard} AND last_position <= {position} AND last_position > {position - STRETCH_INPUTS}"
+        sql = f"SELECT last_position, hash, to_us FROM journal_stretches WHERE {where} ORDER BY last_position DESC"
+        for known, head, time in self.fetch(f"{sql} LIMIT 1"):
+            return known, head, time
+        if position >= STRETCH_INPUTS:  # a stretch ends at every multiple, so this is a gap or past the end
+            return position - position % STRETCH_INPUTS - 1, b"", 0
+        deployment = self.deployment()
+        return 0, journal_start(deployment, shard) if deployment else b"", 0
 
 
 def spans(first: int, last: int, size: int) -> Iterator[tuple[int, int]]:
     """The first and last number of each page."""
     return ((start, min(start + size - 1, last)) for start in range(first, last + 1, size))
-
-
-def journal_batch(rows: Sequence[Row]) -> Batch:
-    """The inputs of consecutive `journal_rows`."""
-    slots = [slot for slot, row in enumerate(rows) if row[-2]]
-    quotes = [row for row in rows if not row[-2]]
-    columns = [list(column) for column in zip(*quotes, strict=True)] or [[] for _ in JOURNAL_TYPES]
-    _, times, own_times, _, _, _, symbols, bids_e9, asks_e9, *_ = columns
-    names = {symbol: symbol.decode(errors="replace") for symbol in set(symbols)}
-    entries = [decode_as(Entry, rows[slot][-2]) for slot in slots]
-    return Batch(times, own_times, list(map(names.__getitem__, symbols)), bids_e9, asks_e9, entries, slots)
 
 
 def _gapless(rows: list[Row], first: int, last: int, key_name: str) -> list[Row]:

@@ -7,11 +7,8 @@ from typing import Any, get_args, get_origin
 
 from infra.store.native import DECIMAL, HASH, Columns
 from schemas.catalog import LOG_RECORDS
-from schemas.chains import entry_message
-from schemas.fields import HASH_BYTES
 from schemas.flat import own_fields
-from schemas.inputs import AnyInstruction, Quote
-from schemas.journal import Entry, Taken
+from schemas.inputs import AnyInstruction
 from schemas.log import (
     BalanceRecord,
     DealRecord,
@@ -115,68 +112,6 @@ def log_groups(messages: Sequence[bytes], records: Sequence[LogRecord]) -> dict[
         | {"type": [records[indexes[0]].TYPE] * len(indexes), "avro": [messages[index] for index in indexes]}
         for kind, indexes in by_kind.items()
     }
-
-
-JOURNAL_TYPES = {
-    "shard": "UInt16",
-    "position": "UInt64",
-    "time_us": "Int64",
-    "own_time_us": "Int64",
-    "type": "String",
-    "account": "Int64",
-    "id": "String",
-    "symbol": "String",
-    "bid_e9": "Int64",
-    "ask_e9": "Int64",
-    "last_e9": "Int64",
-    "avro": "String",
-    "hash": HASH,
-}
-ENTRY_COLUMNS = tuple(JOURNAL_TYPES)[2:-1]
-
-
-def entry_values(entry: Entry) -> tuple[Any, ...]:
-    """An entry's ENTRY_COLUMNS. What it lacks is zero or empty."""
-    record = entry.input
-    own_time = entry.time if record.time is None else record.time
-    prices = (record.bid_e9, record.ask_e9, record.last_e9 or 0) if isinstance(record, Quote) else (0, 0, 0)
-    names = (getattr(record, "account", 0), getattr(record, "id", None) or "", getattr(record, "symbol", ""))
-    return (entry.time, own_time, record.TYPE, *names, *prices, entry_message(entry))
-
-
-def journal_groups(taken: Taken) -> list[Columns]:
-    """The plain quotes' columns, and the entries'."""
-    batch, first, hashes = taken.batch, taken.first_position, memoryview(taken.hashes)
-    positions: list[int] = []
-    quote_hashes = []
-    for earlier, (start, end, _) in enumerate(batch.runs()):
-        positions += range(first + start + earlier, first + end + earlier)
-        quote_hashes.append(hashes[(start + earlier) * HASH_BYTES : (end + earlier) * HASH_BYTES])
-    groups: list[Columns] = []
-    if positions:
-        groups.append(
-            {
-                "shard": [taken.shard] * len(positions),
-                "position": positions,
-                "time_us": batch.times,
-                "own_time_us": batch.own_times,
-                "type": [Quote.TYPE] * len(positions),
-                "symbol": batch.symbols,
-                "bid_e9": batch.bids_e9,
-                "ask_e9": batch.asks_e9,
-                "hash": quote_hashes,
-            }
-        )
-    if batch.entries:
-        groups.append(
-            {
-                "shard": [taken.shard] * len(batch.slots),
-                "position": [first + slot for slot in batch.slots],
-                **dict(zip(ENTRY_COLUMNS, zip(*map(entry_values, batch.entries), strict=True), strict=True)),
-                "hash": [hashes[slot * HASH_BYTES : (slot + 1) * HASH_BYTES] for slot in batch.slots],
-            }
-        )
-    return groups
 
 
 CHECKPOINT_COLUMNS = [_column(field.name, field.type) for field in stored_fields(CheckpointPart)]

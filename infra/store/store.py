@@ -1,29 +1,42 @@
 """The history and its results in ClickHouse: a server, or chDB in a folder. docs/tables.md lists the tables."""
 
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Self
 from uuid import uuid4
 
 from infra.store.clickhouse_folder import FolderEngine
 from infra.store.clickhouse_server import ServerEngine
-from infra.store.engine import Engine, QueryFailed, StoreUnavailable
+from infra.store.engine import Engine, QueryFailed, StoreUnavailable, literal
+from infra.store.heads import KeptHead, heads_text
+from infra.store.journal_page import shared_quotes
 from infra.store.migrations import CURRENT_FROM_VERSION, engine_version, is_current, migrate
 from infra.store.native import Columns, encode_block
 from infra.store.reader import Binding, LivePipeline, StoreReader
 from infra.store.rows import (
     CHECKPOINT_COLUMNS,
-    JOURNAL_TYPES,
     LOG_TYPES,
     RESULT_TABLES,
     SNAPSHOT_TYPES,
-    journal_groups,
     log_groups,
     result_types,
     snapshot_group,
     types_of,
     values_of,
 )
+from infra.store.stretches import (
+    INPUT_TYPES,
+    QUOTE_TYPES,
+    STRETCH_TYPES,
+    JournalRows,
+    PlainQuote,
+    as_columns,
+    cut_into_stretches,
+    quotes_by_content,
+)
+from infra.store.thinning import needless
 from schemas.codec import decode_as
 from schemas.errors import BadInput
 from schemas.journal import Deployment, Taken
@@ -33,7 +46,16 @@ from schemas.state import CheckpointPart
 
 __all__ = ["QueryFailed", "Store", "StoreUnavailable", "open_store"]
 
-_BINDING_TYPES = {"revision": "UInt64", "writer": "String", "id": "String", "shards": "UInt16", "finished": "UInt8"}
+_DELETE_SECONDS = 600
+_MAX_LISTED = 10_000  # a statement may have 256 KiB
+_BINDING_TYPES = {
+    "revision": "UInt64",
+    "writer": "String",
+    "id": "String",
+    "shards": "UInt16",
+    "finished": "UInt8",
+    "heads": "String",
+}
 _LIVE_TYPES = {
     "revision": "UInt64",
     "deployment": "String",
@@ -43,7 +65,7 @@ _LIVE_TYPES = {
 }
 _HISTORY_TABLES = (
     *("checkpoint_parts", "rollover_snapshots", "risk_snapshots", "log_rows", *RESULT_TABLES.values()),
-    *("quote_rows", "journal_rows", "live_pipeline", "deployment"),
+    *("journal_stretches", "input_rows", "quote_rows", "live_pipeline", "deployment"),
 )
 
 
@@ -82,11 +104,16 @@ class Store(StoreReader):
         """Comes after `bind`."""
         latest = self.fetch("SELECT max(revision) FROM live_pipeline")
         row = ((latest[0][0] if latest else 0) + 1, self.required_deployment().id, *pipeline)
-        self._insert("live_pipeline", _LIVE_TYPES, [dict(zip(_LIVE_TYPES, zip(row), strict=True))])
+        self._insert_rows("live_pipeline", _LIVE_TYPES, [row])
 
     def finish(self) -> None:
         """Says that every shard's history is stored up to a final checkpoint, so that `verify` allows no tail."""
-        self._revise(self.required_deployment(), "finish", finished=True)
+        deployment = self.required_deployment()
+        self._revise(deployment, "finish", finished=True, heads_of=range(deployment.shards))
+
+    def record_heads(self, shards: Iterable[int]) -> None:
+        """For a writer that stops while the deployment goes on. `verify` requires the chains to reach these."""
+        self._revise(self.required_deployment(), "pipeline", finished=False, heads_of=shards)
 
     def erase(self) -> None:
         """Empties the store. The deployment goes last, so that a half-erased store is not taken for a new one."""
@@ -94,9 +121,22 @@ class Store(StoreReader):
             for table in _HISTORY_TABLES:
                 self._engine.execute(f"TRUNCATE TABLE {table}")
 
-    def write_journal(self, stretches: Sequence[Taken]) -> None:
-        """Shard 0's quotes go on to the table of quotes."""
-        self._insert("journal_rows", JOURNAL_TYPES, [group for taken in stretches for group in journal_groups(taken)])
+    def write_journal(self, pieces: Sequence[Taken]) -> None:
+        """A quote takes no room again if shard 0's is stored by now. Inputs count as stored once their stretch is."""
+        stretches, rows = cut_into_stretches(pieces), JournalRows()
+        shared = self._shared_quotes(stretches)
+        for taken in stretches:
+            rows.add(taken, shared)
+        self._insert("quote_rows", QUOTE_TYPES, rows.quotes)
+        self._insert_rows("input_rows", INPUT_TYPES, rows.inputs)
+        self._insert_rows("journal_stretches", STRETCH_TYPES, rows.stretches)
+
+    def drop_loose_inputs(self, shard: int) -> None:
+        """Removes what a killed writer left beyond the journal's end, before other inputs get those positions."""
+        loose = f"position > {self.last('journal_rows', 'position', shard)}"
+        self._delete("input_rows", f"shard = {shard} AND {loose}")
+        if shard == 0:
+            self._delete("quote_rows", loose)
 
     def write_log(self, messages: Sequence[bytes], records: Sequence[LogRecord] | None = None) -> None:
         """`records` saves decoding the messages. Results go first, so a stored log record always has its result."""
@@ -116,17 +156,54 @@ class Store(StoreReader):
         if parts:
             self._insert("checkpoint_parts", types_of(CHECKPOINT_COLUMNS), [values_of(CHECKPOINT_COLUMNS, parts)])
 
+    def thin_checkpoints(self, shard: int, before_position: int = 2**63) -> None:
+        if needless(checkpoints := self.checkpoints(shard), ()):
+            epochs = self.fetch(f"SELECT position FROM input_rows WHERE shard = {shard} AND type = 'epoch'")
+            dropped = [each for each in needless(checkpoints, {row[0] for row in epochs}) if each < before_position]
+            if dropped:
+                self._delete("checkpoint_parts", f"shard = {shard} AND position IN {literal(dropped[:_MAX_LISTED])}")
+
+    def _shared_quotes(self, stretches: list[Taken]) -> dict[PlainQuote, int]:
+        """Shard 0's position of each quote that the other shards' stretches may hold."""
+        shared: dict[PlainQuote, int] = {}
+        if times := [taken.batch.times for taken in stretches if taken.shard and taken.batch.times]:
+            from_us, to_us = min(each[0] for each in times), max(each[-1] for each in times)
+            own = [taken for taken in stretches if not taken.shard and taken.batch.times]
+            stored_to = self.last("journal_rows", "position", 0)
+            shared = {quote: position for position, quote in shared_quotes(self.fetch, from_us, to_us, 1, stored_to)}
+            for taken in own:
+                shared.update(quotes_by_content(taken))
+        return shared
+
+    def _delete(self, table: str, where: str) -> None:
+        """Waits, since an old server only starts a deletion."""
+        is_there = partial(self.fetch, f"SELECT 1 FROM {table} WHERE {where} LIMIT 1")
+        if is_there():
+            self.fetch(f"ALTER TABLE {table} DELETE WHERE {where}")
+            deadline = time.monotonic() + _DELETE_SECONDS
+            while is_there():
+                if time.monotonic() > deadline:
+                    raise StoreUnavailable(f"ClickHouse at {self.place} is still deleting rows of {table}")
+                time.sleep(0.05)
+
+    def _insert_rows(self, table: str, types: Mapping[str, str], rows: Sequence[Sequence[object]]) -> None:
+        if rows:
+            self._insert(table, types, [as_columns(types, rows)])
+
     def _insert(self, table: str, types: Mapping[str, str], groups: Sequence[Columns]) -> None:
         if groups:
             block = encode_block(types, groups)
             with self._turn:
                 self._engine.insert(table, block)
 
-    def _revise(self, deployment: Deployment, role: str, finished: bool) -> Binding:
+    def _revise(self, deployment: Deployment, role: str, finished: bool, heads_of: Iterable[int] = ()) -> Binding:
         found = self._checked_binding(deployment)
         binding = Binding(deployment, found.revision + 1 if found else 1, f"{role}-{uuid4().hex}", finished)
-        row = (binding.revision, binding.writer, deployment.id, deployment.shards, finished)
-        self._insert("deployment", _BINDING_TYPES, [dict(zip(_BINDING_TYPES, zip(row), strict=True))])
+        ends = {shard: self.heads(shard) for shard in heads_of}
+        heads = [KeptHead(shard, at.position, at.journal_hash, at.seq, at.log_hash) for shard, at in ends.items()]
+        text = heads_text(deployment, heads) if heads else ""
+        row = (binding.revision, binding.writer, deployment.id, deployment.shards, finished, text)
+        self._insert_rows("deployment", _BINDING_TYPES, [row])
         return binding
 
     def _checked_binding(self, deployment: Deployment) -> Binding | None:

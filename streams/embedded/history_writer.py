@@ -29,7 +29,7 @@ class _Load:
 class HistoryWriter:
     """One load gathers while at most one is being written.
 
-    Each load goes in this order: the journal of all shards in one insert, the log, snapshots, checkpoints.
+    Each load goes in this order: the journals of all shards at once, the log, snapshots, checkpoints.
     So wherever the process dies, the stored journal after the last checkpoint gives everything that is missing.
     """
 
@@ -65,6 +65,8 @@ class HistoryWriter:
         self._wait()
         if self._bound:
             self._store.finish()
+            for shard in range(self._deployment.shards):
+                self._store.thin_checkpoints(shard)
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -82,8 +84,12 @@ class HistoryWriter:
     def _write(self, load: _Load) -> None:
         self._check_alone()
         if not self._bound:
+            was_cut_short = self._binding is not None and not self._binding.finished
             self._binding, self._bound = self._store.bind(self._deployment, ROLE), True
             self._check_alone()
+            if was_cut_short:
+                for shard in range(self._deployment.shards):
+                    self._store.drop_loose_inputs(shard)
         self._store.write_journal([output.journal for output in load.outputs])
         self._store.write_log(
             [message for output in load.outputs for message in output.messages],

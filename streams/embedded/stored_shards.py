@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Self
 
 from processors.dealer import Dealer, Output, split_at_epochs
 from processors.routing import Router
-from processors.terms.epochs import RULES_VERSION
+from processors.terms.settings import Settings
 from schemas.errors import BadInput, CheckFailed
 from schemas.inputs import Configure
 from schemas.journal import Batch, Deployment
@@ -82,7 +82,7 @@ class StoredShards:
 
     def check_settings(self, configure: Configure) -> None:
         """Raises BadInput for a change that the shards would refuse."""
-        self._shards[0].dealer.shard.desk.settings.configured(configure)
+        Settings(self._shards[0].dealer.shard.desk.settings.state).configured(configure)
 
     def take(self, shares: list[Batch]) -> list[list[LogRecord]]:
         logs = []
@@ -100,8 +100,6 @@ class StoredShards:
             dealer, cursor = Dealer(self.router.deployment, number), {}
         shard = _StoredShard(dealer, cursor, self._writer)
         for taken in self._store.read_journal(number, dealer.position):
-            if dealer.position and dealer.rules_version != RULES_VERSION:
-                raise BadInput(f"the run was cut short under rules version {dealer.rules_version}: finish it with that")
             if b"".join(output.journal.hashes for output in shard.take(taken.batch)) != taken.hashes:
                 raise CheckFailed(f"shard {number}: the stored journal is damaged; `dealstream verify` says where")
             shard.checkpoint_if_due()

@@ -54,7 +54,7 @@ def migrate(engine: Engine, create: bool, current: bool) -> list[str]:
     if not engine.fetch("EXISTS TABLE migrations")[0][0]:
         if not create:
             raise BadInput(f"there is no store at {engine.place}: it has none of dealstream's tables")
-        _persist(partial(engine.execute, _VERSIONS_TABLE))
+        _persist(partial(_execute, engine, 0, _VERSIONS_TABLE))
     known, applied = migrations(), _applied(engine)
     if unknown := applied - {each.version for each in known}:
         raise BadInput(
@@ -78,15 +78,20 @@ def _apply(engine: Engine, migration: Migration, current: bool, overtaken: set[s
         if view := re.match(r"CREATE OR REPLACE VIEW (\w+)", statement):
             _persist(partial(_replace_view, engine, migration.version, view[1], statement, current, overtaken))
         else:
-            _persist(partial(_execute, engine, statement))
+            _persist(partial(_execute, engine, migration.version, statement))
     engine.execute(f"INSERT INTO migrations SELECT {migration.version}, '{migration.name}', now()")
 
 
-def _execute(engine: Engine, sql: str) -> None:
+def _execute(engine: Engine, version: int, sql: str) -> None:
+    if (renamed := re.match(r"RENAME TABLE \w+ TO (\w+)", sql)) and engine.fetch(f"EXISTS TABLE {renamed[1]}")[0][0]:
+        return
+    if "ENGINE = " in sql and engine.is_replicated:
+        sql = sql.replace("ENGINE = ReplacingMergeTree", "ENGINE = ReplicatedReplacingMergeTree")
     try:
         engine.execute(sql)
     except QueryFailed as error:
-        if not ("ADD COLUMN" in sql and "already exists" in str(error)):  # old servers lack IF NOT EXISTS here
+        repeated = "ADD COLUMN" in sql and "already exists" in str(error)  # old servers lack IF NOT EXISTS here
+        if not repeated and not (version and version in _applied(engine)):  # else another process has done it, and more
             raise
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from backoffice.replay import history
-from infra.store.reader import StoreReader
+from infra.store.journal_page import JournalPage
 from streams.embedded import runner as embedded
 from streams.embedded import stored_shards
 from tests.support.disputes import Broker, buy, funded, held, quote, send, spike, ticket
@@ -41,13 +41,13 @@ def test_it_reads_only_from_the_nearest_checkpoint(broker, monkeypatch):
     monkeypatch.setattr(history, "PAGE_INPUTS", 64)
     quotes = [quote(f"11:{second // 60:02}:{second % 60:02}", f"1.{10000 + second}") for second in range(3000)]
     broker.run([*funded("2000"), buy(), *quotes])
-    read, journal_rows = [], StoreReader.journal_rows
+    read, read_page = [], JournalPage.__init__
 
-    def counting(store, shard, first, last):
+    def counting(page, fetch, shard, first, last):
         read.append(last - first + 1)
-        return journal_rows(store, shard, first, last)
+        read_page(page, fetch, shard, first, last)
 
-    monkeypatch.setattr(StoreReader, "journal_rows", counting)
+    monkeypatch.setattr(JournalPage, "__init__", counting)
     assert replay(broker, "--at", "2024-01-09T11:30:00")["equity"] == "3790.00"  # the bid is 1.11800
     assert 0 < sum(read) < 500
 

@@ -13,12 +13,13 @@ from schemas.inputs import Clock, Report
 from schemas.journal import Entry
 from schemas.log import DealRecord
 from streams.files.own_clock import batch_of
+from tests.support.clickhouse import on_every_engine
 from tests.support.epochs import another_version
 from tests.support.stored_runs import first_day, flags, run_into, second_day, tamper
 
 TABLES = {
     "log_rows": ("seq", "rule", "'other'"),
-    "journal_rows": ("position", "symbol", "'GBPUSD'"),
+    "input_rows": ("position", "symbol", "'GBPUSD'"),
     "quote_rows": ("position", "bid_e9", "bid_e9 + 1"),
     "deal_rows": ("seq", "price", "toDecimal128('1.2', 9)"),
 }
@@ -43,6 +44,7 @@ def small_pages(monkeypatch):
     monkeypatch.setattr("backoffice.verify.log.LOG_PAGE_RECORDS", 20)
 
 
+@pytest.mark.parametrize("location", ["server"], indirect=True)
 @pytest.mark.parametrize("table", TABLES)
 def test_one_changed_deleted_or_inserted_row_is_named(store, table, monkeypatch):
     small_pages(monkeypatch)
@@ -50,7 +52,6 @@ def test_one_changed_deleted_or_inserted_row_is_named(store, table, monkeypatch)
     keys = [number for (number,) in store.query(f"SELECT {key} FROM {table} ORDER BY {key}").rows]
     middle, last = keys[len(keys) // 2], keys[-1]
     store.fetch(f"CREATE TABLE kept ENGINE = Memory AS SELECT * FROM {table}")
-    store.fetch("DROP TABLE journal_to_quotes")  # so that each tampering touches one table
 
     def rows(where="1", **changed):
         return copy(store, table, "kept", where, **changed)
@@ -70,7 +71,9 @@ def test_one_changed_deleted_or_inserted_row_is_named(store, table, monkeypatch)
         (last + 999, [rows(), rows(f"{key} = {last}", **{key: f"{key} + 999"})]),
         (0, [rows(), rows(f"{key} = {last}", **{key: "0"})]),
     ):
-        with pytest.raises(CheckFailed, match=rf"{key} {named} \({table}\)"):
+        with pytest.raises(
+            CheckFailed, match=rf"{key} {named} \({table}\)|tail of its log is missing, from seq {named};"
+        ):
             verify(holding(*statements))
     assert verify(holding(rows(), rows()))[0].inputs == 26
 
@@ -82,8 +85,10 @@ def test_one_changed_deleted_or_inserted_row_is_named(store, table, monkeypatch)
         ("balance_rows DELETE WHERE account = 3", r"balance seq \d+ .*missing"),
         ("log_rows UPDATE avro = 'x' WHERE seq = 4", "log seq 4 .*damaged"),
         ("log_rows UPDATE avro = replaceOne(avro, 'retail', 'RETAIL') WHERE seq = 1", "log seq 1 .*hash"),
-        ("journal_rows UPDATE account = 9 WHERE position = 5", "journal position 5 .*account is 9"),
-        ("journal_rows UPDATE account = 9 WHERE position = 3", "journal position 3 .*account is 9"),
+        ("input_rows UPDATE account = 9 WHERE position = 5", "journal position 5 .*account is 9"),
+        ("quote_rows UPDATE last_e9 = 9 WHERE position = 3", "quote position 3 .*last_e9 is 9"),
+        ("journal_stretches UPDATE hash = SHA256('x') WHERE 1", "position 26 .*from position 1 to here"),
+        ("journal_stretches UPDATE to_us = to_us + 1 WHERE 1", "position 26 .*has the time"),
         ("checkpoint_parts UPDATE data = 'x' WHERE page = 1", "checkpoint at position 26 .*damaged"),
         ("checkpoint_parts DELETE WHERE position = 26", "finished run ends at"),
     ],
@@ -97,12 +102,13 @@ def test_other_tampering_is_named(tmp_path, statement, named):
             verify(store)
 
 
+@on_every_engine
 def test_the_command_exits_with_one_and_names_the_row(store, location, capsys):
     assert main(["verify", *flags(location)]) == 0
     assert "shard 0: 26 inputs" in capsys.readouterr().out
     tamper(location, "ALTER TABLE quote_rows UPDATE ask_e9 = 5 WHERE position = 3")
     assert main(["verify", *flags(location)]) == 1
-    assert "shard 0, quote position 3 (quote_rows): ask_e9 is 5, but the journal has" in capsys.readouterr().err
+    assert "shard 0, quote position 3 (quote_rows): its content does not give the hash" in capsys.readouterr().err
 
 
 def test_a_forged_log_with_a_sound_chain_is_caught_by_the_replay(store):

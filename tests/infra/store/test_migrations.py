@@ -11,6 +11,7 @@ from infra.store.clickhouse_server import ServerEngine
 from infra.store.engine import QueryFailed
 from infra.store.store import open_store
 from schemas.errors import BadInput
+from tests.support.clickhouse import on_every_engine
 from tests.support.records import sample_log
 
 
@@ -18,6 +19,7 @@ def versions(store):
     return [version for (version,) in store.query("SELECT version FROM migrations FINAL ORDER BY version").rows]
 
 
+@on_every_engine
 def test_several_connections_may_migrate_at_once(location):
     def migrate_and_write(_):
         with open_store(*location, create=True) as store:
@@ -59,6 +61,7 @@ def test_a_view_that_another_process_is_replacing_is_waited_for(location, monkey
         assert store.query("SELECT claim FROM claims").rows == []
 
 
+@on_every_engine
 def test_a_process_that_is_overtaken_leaves_no_outdated_view(location, monkeypatch):
     def after_another_has_finished(_, execute):
         open_store(*location, create=True).close()

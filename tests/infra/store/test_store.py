@@ -1,4 +1,4 @@
-"""One suite for both engines."""
+"""One suite for chDB and a current server, and the heart of it for an old one too."""
 
 from dataclasses import replace
 from decimal import Decimal
@@ -22,6 +22,7 @@ from schemas.numbers import MAX_FEED_PRICE, ONE
 from schemas.snapshots import Snapshot
 from schemas.state import CheckpointPart
 from schemas.times import DAY_US
+from tests.support.clickhouse import on_every_engine
 from tests.support.records import AWKWARD_TEXT, sample, sample_log
 
 DEPLOYMENT = Deployment("test", 2)
@@ -67,6 +68,7 @@ def test_fields_that_share_a_name_share_a_type():
     assert f"intDiv(seq, {STRETCH_RECORDS})" in migrations()[0].text
 
 
+@on_every_engine
 def test_views_give_each_record_once_and_as_the_json_log_does(store):
     messages, records = sample_log()
     store.write_log(messages[:9], records[:9])
@@ -87,6 +89,7 @@ def test_views_give_each_record_once_and_as_the_json_log_does(store):
     assert store.heads(0)[3:] == (len(records), records[-1].hash)
 
 
+@on_every_engine
 def test_journal_comes_back_as_it_was_taken_and_each_quote_shows_once(store):
     first, second = journal(0), journal(1)
     assert store.heads(0) == (0, first.previous_hash, 0, 0, LOG_START)
@@ -116,10 +119,11 @@ def test_a_gap_is_never_read_past(store):
     store.write_journal([replace(journal(0), first_position=2)])
     with pytest.raises(CheckFailed, match="log seq 3 is missing"):
         list(store.read_log(0))
-    with pytest.raises(CheckFailed, match="journal position 1 is missing"):
+    with pytest.raises(CheckFailed, match=r"journal position 1 .*missing"):
         list(store.read_journal(0))
 
 
+@on_every_engine
 def test_a_checkpoint_counts_once_all_its_parts_have_come_in_any_order(store):
     parts = [CheckpointPart(0, 9, START, page, 2, piece, 2, bytes(range(256))) for page in (0, 1) for piece in (0, 1)]
     store.write_checkpoint([CheckpointPart(0, 3, 5, 0, 1, 0, 1, b"text\0")])
