@@ -8,7 +8,6 @@ import argparse
 import shlex
 import socket
 import sys
-from importlib import import_module
 from pathlib import Path
 
 from dealstream import options
@@ -41,12 +40,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    from processors.terms.settings import Settings
+    from processors.terms.warnings import warnings_of
     from streams.control.live import LiveOptions, run_live, web_host
     from streams.files.config import read_config
     from streams.kafka.cluster import LOCAL, connect
     from streams.runtime.service import service
 
     configure = read_config(args.config)
+    for warning in warnings_of(Settings().configured(configure)):
+        print(f"warning: {warning}", file=sys.stderr)
     data, clickhouse = options.store_location(args)
     hosts = args.kafka or LOCAL
     if args.standbys < 0:
@@ -73,8 +76,9 @@ def execute(args: argparse.Namespace) -> int:
 def _check_web(port: int) -> None:
     """Before anything starts: once it deals, no trouble of the web service's ends `up`."""
     from streams.control.live import web_host
+    from web.tokens import Keys
 
-    import_module("web.tokens").Keys.from_environment()
+    Keys.from_environment()
     if not 0 < port < 65536:
         raise BadInput("--web-port must be from 1 to 65535")
     try:

@@ -21,6 +21,8 @@ def add_arguments(parser: options.Flags) -> None:
 
 
 def run(args: argparse.Namespace, cluster: "Cluster", running: "Service") -> None:
+    from processors.terms.settings import Settings
+    from processors.terms.warnings import warnings_of
     from streams.control.deployment import open_deployment, start_live
     from streams.files.config import read_config
     from streams.kafka.outages import await_kafka, patiently
@@ -28,6 +30,8 @@ def run(args: argparse.Namespace, cluster: "Cluster", running: "Service") -> Non
 
     if args.config is not None:
         configure = read_config(args.config)
+        for warning in warnings_of(Settings().configured(configure)):
+            log.warning("%s: %s", args.config, warning)
         cluster.replicas = args.replication_factor
         await_kafka(cluster, running)
         opened = patiently(running, partial(open_deployment, cluster, args.shards, configure, None, "live"))

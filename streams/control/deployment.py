@@ -10,9 +10,10 @@ from processors.checkpoint import read_head
 from processors.dealer import Dealer
 from processors.terms.epochs import RULES_VERSION, rules_of
 from processors.terms.settings import Settings
+from processors.terms.timeline import follow
 from schemas.errors import BadInput, CheckFailed
 from schemas.frames import Frame, Origins, Span
-from schemas.inputs import Configure, Epoch, SetGroup, SetSymbol
+from schemas.inputs import Configure, Epoch
 from schemas.journal import AnyInput, Batch, Deployment, Entry, Taken
 from schemas.state import CheckpointPart
 from streams.control.submit import send_operation
@@ -141,21 +142,7 @@ def _journaled_settings(cluster: Cluster) -> Settings:
         first, end = history.bounds("journal", 0)
         for _, frame in history.read(Frame, "journal", 0, max(first, offset), end):
             for entry in frame.batch.entries:
-                with suppress(BadInput):  # the shards refuse it too
-                    settings = _changed(settings, entry.input)
-    return settings
-
-
-def _changed(settings: Settings, record: AnyInput) -> Settings:
-    match record:
-        case Epoch():
-            return Settings(settings.state, rules_of(record.rules_version))
-        case Configure():
-            return settings.configured(record)
-        case SetSymbol():
-            return settings.with_symbol(record.symbol, record.keys)
-        case SetGroup():
-            return settings.with_group(record.group, record.keys)
+                settings = follow(settings, entry)
     return settings
 
 
