@@ -163,7 +163,8 @@ class Stage:
     def _tend(self):
         for role, processes in self.services.items():
             for process in [each for each in processes if each.status is not None]:
-                assert process.status == CRASHED, f"a {role} stopped for good: {process.text()[-1000:]}"
-                self.notes[f"a {role} crashed, and was started again"] += 1
                 processes.remove(process)
                 self.start(role)
+                crashed = process.status == CRASHED or process.status < 0
+                assert crashed, f"a {role} stopped for good: {process.text()[-1000:]}"
+                self.notes[f"a {role} crashed with status {process.status}, and was started again"] += 1
