@@ -11,6 +11,7 @@ from streams.kafka.topics import INPUT_TOPICS
 from streams.kafka.wire import Wire
 from tests.chaos.input_faults import INPUT_FAULTS
 from tests.chaos.stage import SHARDS
+from tests.chaos.store_faults import STORE_FAULTS
 
 
 def kill_dealer(stage, random):
@@ -159,6 +160,7 @@ FAULTS = (
     restart_kafka,
     take_clickhouse_away,
     *INPUT_FAULTS,
+    *STORE_FAULTS,
 )
 
 
