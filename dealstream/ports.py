@@ -1,6 +1,8 @@
-"""The type of a flag that names a port."""
+"""Flags that name a port."""
 
 import argparse
+
+WEB_PORT = 8480
 
 
 def port_number(text: str) -> int:

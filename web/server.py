@@ -44,6 +44,7 @@ class Server(uvicorn.Server):
             log_config=None,
             access_log=False,
             server_header=False,
+            http="httptools",
             lifespan="off",
             backlog=_BACKLOG,
             limit_concurrency=max_connections,

@@ -24,6 +24,8 @@ ISSUER_VARIABLE = "DEALSTREAM_JWT_ISSUER"
 GOOD_SECRET_CHARS = 32
 
 _PUBLIC_KEY_ALGORITHMS = re.compile(r"(RS|PS|ES)(256|384|512)|EdDSA")
+_CHECKED_SECONDS = 60
+_MAX_CHECKED = 20_000
 _KEYS_KEPT_SECONDS = 300
 _KEYS_PAUSE_SECONDS = 1
 _KEYS_TIMEOUT_SECONDS = 3
@@ -64,6 +66,8 @@ class Keys:
             raise BadInput(f"{JWKS_VARIABLE} must begin with https:// or http://")
         self._secret, self._issuer = shared_secret, issuer
         self._published = _PublishedKeys(jwks_url) if jwks_url else None
+        self._checked: dict[str, Caller] = {}  # a signature costs as much as the rest of a request
+        self._forget_at = 0.0
 
     @classmethod
     def from_environment(cls) -> Self:
@@ -82,6 +86,13 @@ class Keys:
         """Raises Problem unless the token is good."""
         if not token:
             raise Problem(401, "no_token", "send a token, as Authorization: Bearer TOKEN")
+        if (now := time.time()) > self._forget_at or len(self._checked) > _MAX_CHECKED:
+            self._checked, self._forget_at = {}, now + _CHECKED_SECONDS
+        if (caller := self._checked.get(token)) is None or caller.expires <= now:
+            caller = self._checked[token] = await self._check(token)
+        return caller
+
+    async def _check(self, token: str) -> Caller:
         try:
             key, algorithm = await self._key(jwt.get_unverified_header(token))
             # A login's clock may run a little ahead of ours, and it may write an account as a number.

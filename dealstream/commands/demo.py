@@ -1,10 +1,10 @@
 """Generates a market with a crash, a weekend gap and a spike, and lets generated clients trade it.
 
 The folder keeps the store, the settings and the inputs. Only an earlier demo is ever replaced.
+With --live it starts a whole broker instead, to trade on in the browser, and prints two addresses that log in.
 """
 
 import argparse
-import os
 import shlex
 import sys
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ from pathlib import Path
 
 from dealstream import options
 from dealstream.output import write_rows
+from dealstream.ports import WEB_PORT, port_number
 from dealstream.progress import Progress
 from infra.store.store import open_store
 from schemas.inputs import Configure
@@ -23,6 +24,7 @@ from streams.generated.demo_folder import ID_PREFIX, DemoFolder
 from streams.generated.story import COLUMNS, Story
 
 EXAMPLES = """  dealstream demo
+  dealstream demo --live
   dealstream demo --kafka local --data demo-through-kafka"""
 
 CLIENTS = 300
@@ -33,10 +35,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, "--data", "its folder (default ./dealstream-demo)", metavar="DIR", type=Path, default="dealstream-demo"
     )
     options.add_kafka(parser)
+    parser.add_argument(
+        "--live", action="store_true", help="deal live until stopped, with the terminal and the console"
+    )
+    text = f"the port of --live; 0 takes a free one (default {WEB_PORT})"
+    options.add_setting(parser, "--web-port", text, metavar="N", type=port_number, default=WEB_PORT)
 
 
 def execute(args: argparse.Namespace) -> int:
     folder = DemoFolder(args.data)
+    if args.live:
+        from dealstream.live_demo import run_live_demo
+
+        run_live_demo(folder, args.kafka or "local", f"{args.prefix}-demo", args.web_port)
+        return 0
     folder.claim()
     print(f"generating a market and {CLIENTS} clients", file=sys.stderr)
     configure, playlist = folder.generate(CLIENTS)
@@ -66,12 +78,10 @@ def _through_kafka(
     args: argparse.Namespace, folder: DemoFolder, configure: Configure, batches: Iterator[Batch], story: Story
 ) -> None:
     from streams.control.playback import play
-    from streams.kafka.cluster import connect
+    from streams.control.throwaway import throwaway_topics
 
-    # Topics of its own, so that it meets neither a live pipeline nor an earlier demo on the same cluster.
-    prefix = f"{args.prefix}-demo-{os.urandom(4).hex()}"
-    print(f"dealing through the Kafka topics {prefix}*", file=sys.stderr)
-    with connect(args.kafka, prefix) as cluster:
+    with throwaway_topics(args.kafka, f"{args.prefix}-demo") as cluster:
+        print(f"dealing through the Kafka topics {cluster.prefix}*", file=sys.stderr)
         play(cluster, configure, batches, data=folder.path, on_log=story.take, id_prefix=ID_PREFIX)
 
 

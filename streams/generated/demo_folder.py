@@ -1,11 +1,13 @@
 """The demo's folder: its settings and inputs, which `dealstream run` can play again, beside its store."""
 
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.resources import files
 from pathlib import Path
 
 from infra.store.chdb_session import ENGINE_FOLDER
+from infra.store.folder_socket import SocketSession
 from infra.store.store import open_store
 from processors.terms.settings import Settings
 from schemas.errors import BadInput
@@ -18,6 +20,7 @@ from streams.generated.scenario import write_scenario
 from streams.generated.trading import client_inputs
 
 ID_PREFIX = "demo"
+DEALER_ABOVE_LOTS = 10
 
 _SEED = 1
 _MEAN_PAUSE_US = 90 * MINUTE_US
@@ -56,7 +59,19 @@ class DemoFolder:
                 write_scenario(file, client_inputs(configure, quotes, clients, _SEED, _MEAN_PAUSE_US))
         return configure, Playlist([str(self.ticks), str(self.clients)], settings.zone, None, settings.symbols)
 
+    def live_settings(self) -> Configure:
+        """The same broker, but open at any hour, and with a dealer for large orders."""
+        text = (files("streams.generated") / "broker.toml").read_text(encoding="utf-8")
+        with self._writing():
+            self.config.write_text(re.sub(r"(?m)^sessions = .*$", f"dealer_above = {DEALER_ABOVE_LOTS}", text), "utf-8")
+            for earlier in (self.ticks, self.clients):
+                earlier.unlink(missing_ok=True)
+        return read_config(self.config)
+
     def _erase(self) -> None:
+        with suppress(OSError):
+            SocketSession(self.path).close()
+            raise BadInput(f"a live pipeline is using {self.path}; stop it, or give --data another folder")
         with open_store(self.path, None, create=True) as store:
             found = store.deployment()
             if found and not found.id.startswith(f"{ID_PREFIX}-"):

@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 import shutil
 import subprocess
@@ -10,13 +11,20 @@ import pytest
 from dealstream.main import main
 from infra.store.store import open_store
 from streams.generated.demo_folder import DemoFolder
+from tests.support.kafka import eventually, flags
+from tests.support.services import Process
+from tests.support.web import Client
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 FOLDER = "my demo"
 
 
-def demo(folder, *flags):
-    command = [sys.executable, "-m", "dealstream", "demo", "--data", FOLDER, *flags]
+def topics_under(cluster):
+    return [name for name in cluster.admin().client.list_topics(timeout=60).topics if name.startswith(cluster.prefix)]
+
+
+def demo(folder, *words):
+    command = [sys.executable, "-m", "dealstream", "demo", "--data", FOLDER, *words]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
     return done.stdout
@@ -47,8 +55,30 @@ def test_the_spike_stops_one_client_out_and_enriches_another(shown, monkeypatch,
     assert main(suggested(summary, "sql")) == 0
 
 
-def test_through_kafka_it_tells_the_same_story(shown, tmp_path, kafka):
-    assert demo(tmp_path, "--kafka", kafka.bootstrap) == shown[1]
+def test_through_kafka_it_tells_the_same_story(shown, tmp_path, cluster):
+    assert demo(tmp_path, *flags(cluster)) == shown[1]
+    eventually(lambda: not topics_under(cluster))
+
+
+def test_live_it_prints_two_addresses_that_log_in_and_leaves_a_stored_run(tmp_path, cluster, capsys):
+    data = ["--data", str(tmp_path / "demo")]
+    live = Process(["demo", "--live", "--web-port", 0, *data, *flags(cluster)], tmp_path / "said")
+    try:
+        eventually(lambda: live.status is not None or "login#" in live.text(), 300)
+        addresses = re.findall(r"http://127.0.0.1:(\d+)/\S*#token=(\S+)", live.text())
+        visitor, dealer = (Client(int(port), token) for port, token in addresses)
+        assert len(visitor.get("bars?symbol=EURUSD")) > 100
+        assert eventually(lambda: visitor.buy()[-1].get("state") == "filled")
+        assert "demo-dealer" in dealer.request("GET", "/console/").body
+        assert main(["demo", *data]) == 2
+        assert "a live pipeline is using" in capsys.readouterr().err
+        assert live.stop() == 0
+    finally:
+        live.kill()
+    eventually(lambda: not topics_under(cluster))
+    with open_store(tmp_path / "demo", None) as store:
+        assert store.live_pipeline().ended
+        assert store.query("SELECT uniqExact(account) FROM deals").rows[0][0] > 50
 
 
 def test_an_earlier_demo_is_emptied_and_the_users_files_in_it_stay(shown, tmp_path):

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+PHONE = {"width": 375, "height": 740}
+
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 
@@ -33,3 +35,22 @@ def chromium():
     assert path, "install Chromium, or name it in DEALSTREAM_TEST_CHROMIUM"
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=_QUIET)
+
+
+@contextmanager
+def visit(browser, url, **options):
+    """Fails on a script's error, on anything that the security policy blocks, and on a request to another site."""
+    problems, site = [], "/".join(url.split("/")[:3]) + "/"
+    with browser.new_context(**options) as context:
+        page = context.new_page()
+        page.on("pageerror", problems.append)
+        page.on("console", lambda said: problems.extend([said.text] * ("Content Security" in said.text)))
+        page.on("request", lambda request: problems.extend([request.url] * (not request.url.startswith(site))))
+        page.goto(url)
+        yield page
+    assert not problems
+
+
+def fits(page):
+    """Neither the page nor any table in it scrolls sideways."""
+    return page.evaluate("[...document.querySelectorAll('html, .scroll')].every((e) => e.scrollWidth <= e.clientWidth)")

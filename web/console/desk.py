@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from backoffice.desk.queue import waiting_requests
+
 from backoffice.disputes.register import list_claims
 from backoffice.reports.book import AT_RISK, EXPOSURE, by_asset
 from backoffice.reports.broker import Broker
@@ -45,6 +47,10 @@ _EVENT_COUNTS = """
     SELECT countIf(type = 'stop_out') AS stop_outs, countIf(type = 'margin_call') AS margin_calls
     FROM margin_events WHERE time_us >= %(start)s"""
 
+_REFUSED = f"""
+    SELECT * FROM operations WHERE outcome = 'refused' AND time_us >= %(start)s
+    ORDER BY time_us DESC, shard, position DESC LIMIT {EVENT_ROWS}"""
+
 
 def desk_page(store: Store, broker: Broker, health: Health) -> dict[str, Any]:
     today = Period(broker.today, broker.today)
@@ -53,6 +59,8 @@ def desk_page(store: Store, broker: Broker, health: Health) -> dict[str, Any]:
     return symbols_page(store, broker, health) | {
         "exposure": exposure,
         "assets": by_asset(exposure),
+        "queue": waiting_requests(store, broker.now_us),
+        "refused": store.query(_REFUSED, since_midnight).dicts(),
         "at_risk": AT_RISK.rows(store, broker, Selection(), AT_RISK_ROWS),
         "deals": store.query(_RECENT_DEALS).dicts(),
         "events": store.query(_EVENTS, since_midnight).dicts(),

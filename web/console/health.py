@@ -7,7 +7,7 @@ from backoffice.reports.broker import Broker
 from infra.store.store import Store
 from schemas.times import SECOND_US
 
-# A live shard takes an input every second, if only a tick of the clock.
+# A live shard takes an input every second, if only a tick of the clock, and the sink stores those every 5 s.
 STALE_US = 15 * SECOND_US
 
 
@@ -23,10 +23,5 @@ def read_health(store: Store, broker: Broker) -> Health:
     if store.live_pipeline() is None:
         return Health(False, broker.now_us, {})
     now_us, shards = max(time.time_ns() // 1000, broker.now_us), store.required_deployment().shards
-    lasts = {shard: _last_input_us(store, shard) for shard in range(shards)}
+    lasts = {shard: store.heads(shard).time for shard in range(shards)}
     return Health(True, now_us, {shard: last for shard, last in lasts.items() if now_us - last > STALE_US}, shards)
-
-
-def _last_input_us(store: Store, shard: int) -> int:
-    rows = store.fetch(f"SELECT time_us FROM journal_rows WHERE shard = {shard:d} ORDER BY position DESC LIMIT 1")
-    return int(rows[0][0]) if rows else 0

@@ -32,7 +32,7 @@ class Spelling:
         is_today = local.date() == to_datetime(self.now_us, zone).date()
         return f"{local:%H:%M:%S}" if is_today and not dated else f"{local:%Y-%m-%d %H:%M:%S}"
 
-    def price(self, symbol: str, price: Decimal) -> str:
+    def price(self, symbol: str, price: Decimal | int) -> str:
         spec = self._broker.settings.symbols.get(symbol)
         return _number(price, spec.digits if spec else 0, "")
 
@@ -73,7 +73,9 @@ def _money(amount: Decimal | int, currency: str) -> str:
     return f"{to_decimal(amount) if isinstance(amount, int) else amount:,.{currency_decimals(currency)}f}"
 
 
-def _number(number: Decimal, min_decimals: int = 2, separator: str = ",") -> str:
+def _number(number: Decimal | int, min_decimals: int = 2, separator: str = ",") -> str:
+    """An int is in billionths."""
+    number = to_decimal(number) if isinstance(number, int) else number
     whole, _, decimals = f"{number:{separator}f}".partition(".")
     decimals = decimals.rstrip("0").ljust(min_decimals, "0")
     return f"{whole}.{decimals}" if decimals else whole

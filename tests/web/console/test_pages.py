@@ -1,6 +1,5 @@
 """The console in Chromium."""
 
-from contextlib import contextmanager
 from decimal import Decimal
 
 import pytest
@@ -12,16 +11,8 @@ from schemas.inputs import DealerClose
 from streams.embedded.runner import append_operations
 from tests.support import log_figures as figures
 from tests.support.back_office import AT_RISK, HOSTILE, shared_run
-from tests.support.console import chromium, console
+from tests.support.console import PHONE, console, fits, visit
 from tests.support.stored_runs import first_day, flags, run_into, second_day
-
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")
@@ -33,20 +24,6 @@ def run(tmp_path_factory):
 def url(run):
     with console(*run.flags) as url:
         yield url
-
-
-@contextmanager
-def visit(browser, url):
-    """Fails on a script's error, on anything that the security policy blocks, and on a request to another site."""
-    problems = []
-    with browser.new_context() as context:
-        page = context.new_page()
-        page.on("pageerror", problems.append)
-        page.on("console", lambda said: problems.extend([said.text] * ("Content Security" in said.text)))
-        page.on("request", lambda request: problems.extend([request.url] * (not request.url.startswith(url))))
-        page.goto(url)
-        yield page
-    assert not problems
 
 
 def find(page, text):
@@ -130,3 +107,15 @@ def test_it_refreshes_whoever_holds_the_folder_and_says_when_it_cannot(browser, 
                 expect(page.locator("#exposure")).to_contain_text("Nothing is open")
             expect(page.get_by_role("searchbox")).to_have_value("half typed")
         expect(page.get_by_role("alert")).to_contain_text("Not refreshing")
+
+
+def test_a_phone_shows_the_figures_that_matter_without_scrolling_sideways(browser, url):
+    with visit(browser, url, viewport=PHONE) as page:
+        for heading in ("Broker net", "Level", "Client's profit"):
+            expect(page.get_by_role("columnheader", name=heading).first).to_be_visible()
+        expect(page.locator("#clock")).to_contain_text("Stored run")
+        assert fits(page)
+        for path in ("claims", "symbols", f"accounts/{AT_RISK}"):
+            page.goto(url + path)
+            assert fits(page), path
+        expect(page.locator("#open-trades td.profit").first).to_be_visible()

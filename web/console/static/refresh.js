@@ -47,4 +47,14 @@ document.addEventListener("keydown", (event) => {
     document.querySelector("input[name=q]").focus();
   }
 });
+
+// A login's link brings the token after the #, which no server or proxy sees.
+const token = new URLSearchParams(location.hash.slice(1)).get("token"), login = document.getElementById("login");
+if (token && login) {
+  history.replaceState(null, "", location.pathname);
+  login.token.value = token;
+  login.submit();
+}
+// A preview is of the terms as they were, so editing them takes it away.
+document.getElementById("terms")?.addEventListener("input", () => document.getElementById("preview")?.remove());
 if (document.querySelector("main[data-refresh]")) setTimeout(keepRefreshing, PAUSE_MS);

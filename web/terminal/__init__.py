@@ -1,0 +1,1 @@
+"""The client's terminal: static files, which use nothing but the API."""
