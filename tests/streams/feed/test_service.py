@@ -7,10 +7,17 @@ import pytest
 
 from schemas.codec import decode
 from schemas.numbers import number_text
+from streams.kafka.cluster import Cluster
 from tests.support.fix import Script, accept_logon, change, listener, provider_table, snapshot
 from tests.support.kafka import eventually, flags, messages_in
 from tests.support.quickfix import quickfix_acceptor
-from tests.support.secure_kafka import make_certificates
+from tests.support.secure_kafka import (
+    documented_roles,
+    grant_documented_acls,
+    make_certificates,
+    password_of,
+    secure_kafka,
+)
 from tests.support.services import Process
 
 
@@ -135,3 +142,39 @@ def test_a_symbol_moves_to_the_backup_when_the_connection_is_lost_and_comes_back
                 eventually(lambda: first.sendall(main("X", change("b", "1.3"))) or "comes from main" in feed.text())
                 quotes = tops(published(cluster, 4))
     assert quotes[:4] == ["EURUSD 1.1 1.2", "XAUUSD 2000 2001", "EURUSD 2.15 2.2", "EURUSD 1.3 1.4"]
+
+
+def test_with_only_its_acls_it_outlasts_kafka_and_sends_no_stale_price(certificates, tmp_path, monkeypatch):
+    with secure_kafka(certificates, documented_roles()) as kafka, listener() as server, ExitStack() as stack:
+        grant_documented_acls(kafka)
+        (cluster := Cluster(kafka.bootstrap, "dealstream")).create_topics(1)
+        login = {
+            "PROTOCOL": "SASL_PLAINTEXT",
+            "MECHANISM": "PLAIN",
+            "USERNAME": "feed",
+            "PASSWORD": password_of("feed"),
+        }
+        for name, value in login.items():
+            monkeypatch.setenv(f"DEALSTREAM_KAFKA_{name}", value)
+        table = provider_table(port=server.getsockname()[1], keys="tls = false\nheartbeat_seconds = 600")
+        (config := tmp_path / "feed.toml").write_text("max_lag_seconds = 90\n" + table)
+        words = ["service", "feed", "--kafka", kafka.address("BARE"), "--feed-config", config, "--health-port", 0]
+        stack.callback((feed := Process(words, tmp_path / "feed.log")).kill)
+        provider = stack.enter_context(accept_logon(server, script := Script()))
+
+        def is_delivered(bid):
+            provider.sendall(script("W", snapshot(bid, "1.4")))
+            return f"EURUSD {bid} 1.4" in tops(decode(each.value()) for each in messages_in(cluster, "quotes"))
+
+        eventually(lambda: is_delivered("1.1"))
+        eventually(lambda: feed.get("/ready")[0] == 200)
+        kafka.kill()
+        provider.sendall(script("W", snapshot("1.2", "1.4")))
+        eventually(lambda: feed.get("/ready")[0] == 503)
+        assert "Kafka is not taking quotes" in feed.text()
+        kafka.start()
+        eventually(lambda: is_delivered("1.3"))
+        eventually(lambda: feed.get("/ready")[0] == 200)
+        assert "EURUSD 1.2 1.4" not in tops(published(cluster, 2))
+        assert metric(feed, "undelivered_total") >= 1
+        assert metric(feed, 'faults_total{kind="disconnected",provider="lp"}') == 0
