@@ -20,6 +20,7 @@ from processors.watch import stop_out
 from schemas.journal import Deployment
 from schemas.log import BalanceRecord, DealRecord, PositionRecord, SwapRecord
 from streams.files.own_clock import batch_of
+from tests.support.desk_flows import DeskFlow
 from tests.support.flows import Flow
 from tests.support.twin import Tallying, Twin
 
@@ -31,14 +32,18 @@ def on_flows(times=1):
     return lambda test: settings(max_examples=FLOWS * times)(given(seed=st.integers(0, 2**32))(test))
 
 
+def any_flow(seed, **options):
+    return (DeskFlow if seed % 3 else Flow)(seed, **options)
+
+
 def in_random_frames(entries, seed):
     cuts = sorted(random.Random(seed).sample(range(1, len(entries)), 12))
     return [batch_of(entries[start:end]) for start, end in pairwise([0, *cuts, len(entries)])]
 
 
-@on_flows(times=4)
+@on_flows(times=3)
 def test_the_twin_that_scans_everything_gives_the_same_log(seed):
-    flow = Flow(seed)
+    flow = any_flow(seed)
     assert Twin().apply(batch_of(flow.entries)) == flow.log
     assert Shard(0, Tallying).apply(batch_of(flow.entries)) == flow.log
 
@@ -50,7 +55,7 @@ def test_the_twin_notices_bounds_that_are_too_wide(monkeypatch):
 
 
 def test_the_flows_reach_every_kind_of_outcome():
-    log = [record for seed in range(30) for record in Flow(seed).log]
+    log = [record for seed in range(30) for record in any_flow(seed).log]
     deals = [record for record in log if isinstance(record, DealRecord)]
     assert {deal.entry for deal in deals} == {"in", "out", "inout", "out_by"}
     assert {deal.reason for deal in deals} >= {"client", "pending", "sl", "tp", "stop_out", "expiry"}
@@ -92,6 +97,7 @@ class Books:
         elif isinstance(record, SwapRecord):
             self.swaps[number] += record.amount
         elif isinstance(record, PositionRecord):
+            self.swaps[number] += record.swap if record.rule == "POSITION-IMPORT" else 0
             self.held[number] |= dict.fromkeys(record.replaces, 0) | {record.ticket: record.volume}
 
 
@@ -122,13 +128,13 @@ def check_nothing_left_to_stop_out(desk, account):
 @on_flows()
 def test_after_every_input_the_books_agree_with_the_log_and_no_stop_out_is_owed(seed):
     books = Books()
-    flow = Flow(seed, after_each=books)
+    flow = any_flow(seed, after_each=books)
     assert books.balances.keys() == set(flow.accounts)
 
 
 @on_flows()
 def test_a_restored_checkpoint_has_the_same_future_however_the_inputs_are_framed(seed):
-    flow = Flow(seed)
+    flow = any_flow(seed)
     straight, restored = Dealer(ALONE, 0), Dealer(ALONE, 0)
     expected = straight.take(batch_of(flow.entries))
     messages, snapshots, kept = [], [], Dealer(ALONE, 0)

@@ -65,11 +65,18 @@ class Flow:
         self.depth_share = self.random.choice([0, 0, 0.5])
         self.accounts = range(1, self.random.randint(2, 5))
         self._start()
-        moves = {self.quote: 50, self.open: 12, self.place: 8, self.modify: 5, self.end: 4, self.pair: 2}
-        moves |= {self.squeeze: 6, self.operate: 2, self.change_settings: 2, self.wait: 1}
+        moves = self.moves()
         for move in self.random.choices(list(moves), list(moves.values()), k=steps):
             self.time += self.random.choice([0, 1, SECOND_US])
             move()
+
+    def moves(self):
+        """Each with its weight."""
+        trading = {self.quote: 50, self.open: 12, self.place: 8, self.modify: 5, self.end: 4, self.pair: 2}
+        return trading | {self.squeeze: 6, self.operate: 2, self.change_settings: 2, self.wait: 1}
+
+    def broker(self, groups):
+        return flow_broker(groups)
 
     def send(self, record):
         self.entries.append(Entry(self.time, record))
@@ -90,7 +97,7 @@ class Flow:
             for number in self.accounts
         }
         self.send(inputs.Epoch(rules_version=RULES_VERSION))
-        self.send(flow_broker(groups))
+        self.send(self.broker(groups))
         for number in self.accounts:
             self.send(inputs.OpenAccount(account=number, group=f"g{number}"))
             self.send(inputs.Deposit(account=number, amount=self._money(number, choice([3_000, 50_000]))))
@@ -241,7 +248,8 @@ class Flow:
     def _away(self, symbol, price, direction):
         point = self._point(symbol)
         distance = self.random.randint(point, self.random.choice([30 * point, point + abs(price) // 300]))
-        return (price + direction * distance) // point * point
+        step = self.desk.markets[symbol].spec.grid if distance % 8 else 0  # a few are off the tick size
+        return (price + direction * distance) // (step or point) * (step or point)
 
     def _point(self, symbol):
         return self.desk.markets[symbol].spec.point
