@@ -115,7 +115,7 @@ def _seconds(store: Store, words: list[str]) -> float:
 
 
 def _multiply(store: Store, log_rows: int) -> None:
-    ((dealt, inputs),) = store.fetch("SELECT count(), (SELECT max(position) FROM journal_rows) FROM log_rows")
+    dealt, inputs = store.fetch("SELECT count() FROM log_rows")[0][0], store.heads(0).position
     copies = -(-log_rows // dealt)
     steps = {"account": f"copy * {_CLIENTS}", "seq": f"copy * {dealt}", "position": f"week * {inputs}"}
     for table in ("log_rows", *RESULT_TABLES.values(), "rollover_snapshots", "risk_snapshots", "quote_rows"):

@@ -52,7 +52,7 @@ def stored_uses(store: Store, repeat: Dealt) -> Iterator[Dealt]:
     ((shard, position),) = repeat.positions.items()
     _, account, used = id_of(repeat.input)
     where = f"shard = {shard:d} AND position < {position:d} AND account = {account:d} AND id = %(id)s"
-    sql = f"SELECT DISTINCT position, avro FROM journal_rows WHERE {where} ORDER BY position DESC"
+    sql = f"SELECT DISTINCT position, avro FROM input_rows WHERE {where} ORDER BY position DESC"
     for place, message in store.fetch(with_params(sql, {"id": used})):
         entry = decode_as(Entry, message)
         if account is not None and id_of(entry.input) == id_of(repeat.input):

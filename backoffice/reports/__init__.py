@@ -1,6 +1,6 @@
 """The back office's reports, by name. docs/reports.md describes them and the views that they read."""
 
-from backoffice.reports import book, conduct, dealing, market
+from backoffice.reports import book, compliance, conduct, dealing, market
 from backoffice.reports.report import Report
 from processors.terms.keys import nearest
 from schemas.errors import BadInput
@@ -12,6 +12,7 @@ REPORTS = {
         *(dealing.TRADES, dealing.REVENUE, dealing.SLIPPAGE, dealing.REFUSALS, dealing.STOP_OUTS),
         *(market.BARS, market.FEED, market.OUTAGES),
         *(conduct.BUSY_ACCOUNTS, conduct.SHORT_TRADES, conduct.OPPOSITE_TRADES),
+        *(compliance.OPERATIONS, compliance.REQUESTS, compliance.DEALERS, compliance.NOTICES, compliance.INACTIVE),
     )
 }
 

@@ -43,7 +43,7 @@ def read_broker(store: Store) -> Broker:
     heads = store.heads(0)
     since = f"shard = 0 AND position > {dealer.position} AND position <= {heads.position}"
     changes = store.fetch(f"""
-        SELECT DISTINCT position, avro FROM journal_rows
+        SELECT DISTINCT position, avro FROM input_rows
         WHERE {since} AND account = 0 AND type NOT IN ('quote', 'clock', 'import_quotes') ORDER BY position""")
     now_us = max(dealer.time, heads.time)
     dealer.shard.apply(batch_of([*(decode_as(Entry, message) for _, message in changes), Entry(now_us, Clock())]))

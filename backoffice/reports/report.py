@@ -42,6 +42,7 @@ class Report:
     )
     finish: Finish | None = None
     params: Callable[[Selection], Mapping[str, Any]] = lambda _: {}
+    outcomes: tuple[str, ...] = ()  # that its filter may name
 
     @property
     def names(self) -> list[str]:
@@ -51,7 +52,7 @@ class Report:
     def conditions(self) -> dict[str, str]:
         """By filter. A report that can choose an account can choose a group's."""
         of_group = {"group": self.filters["account"] and f"account {IN_GROUP}"} if "account" in self.filters else {}
-        return {**self.filters, **of_group}
+        return {**self.filters, **of_group} if "group" not in self.filters else dict(self.filters)
 
     @contextmanager
     def run(
@@ -78,6 +79,8 @@ class Report:
         for name in selection.given():
             if name not in conditions:
                 raise BadInput(f"the report {self.name} takes no {name}; its filters are: {', '.join(conditions)}")
+        if selection.outcome not in (None, *self.outcomes):
+            raise BadInput(f"the outcomes of the report {self.name} are: {', '.join(self.outcomes)}")
         return " AND ".join(filter(None, (conditions[name] for name in selection.given()))) or "true"
 
     def _params(self, broker: Broker, selection: Selection) -> dict[str, Any]:
