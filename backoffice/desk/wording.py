@@ -19,6 +19,10 @@ def sentence(record: log.LogRecord, words: Words) -> str:
             return f"Account {record.account}: {', '.join(terms)}"
         case log.BalanceRecord(reason="credit"):
             return f"Credit of {words.money(record.amount)}; credit {words.number(record.credit)}"
+        case log.BalanceRecord(reason="withdraw"):
+            return f"Withdrawal of {words.money(-record.amount)}; balance {words.number(record.balance)}"
+        case log.BalanceRecord(reason="adjust"):
+            return f"Adjustment of {words.money(record.amount)}; balance {words.number(record.balance)}"
         case log.OfferRecord():
             prices, until = words.quote(record.symbol, record.bid, record.ask), words.time(record.valid_until)
             return f"Offered {words.lots(record.symbol, record.volume)} at {prices} until {until}"

@@ -18,13 +18,15 @@ _POSITION_COLUMNS = [f"positions.{field.name}" for field in stored_fields(Positi
 
 
 def closing_value(store: Store, account: int, held: Holdings, end_us: int, now_us: int) -> Snapshot | None:
-    """The last day's rollover, or the latest valuation of a day that has not ended.
+    """The rollover that ends the last day, which may be after midnight, or the latest valuation of an unfinished day.
 
     If the account has dealt since, it is rebuilt as of the end. None if that does not give what the log says that
     it held, which takes a store that is still being written, or other rules than this release's.
     """
-    where = f"account = {account:d} AND time_us > {min(end_us, now_us) - DAY_US:d} AND time_us <= {end_us:d}"
-    for table in ("risk_snapshots", "rollover_snapshots")[now_us >= end_us :]:
+    spans = {"risk_snapshots": (now_us - DAY_US, end_us)} if now_us < end_us else {}
+    spans["rollover_snapshots"] = (end_us - DAY_US // 2, end_us + DAY_US // 2)
+    for table, (first_us, after_us) in spans.items():
+        where = f"account = {account:d} AND time_us >= {first_us:d} AND time_us < {after_us:d}"
         for row in store.query(f"SELECT * FROM {table} WHERE {where} ORDER BY time_us DESC, seq DESC LIMIT 1").dicts():
             if held.agrees_with(snapshot := _snapshot(row)) and snapshot.seq >= _last_order_seq(held):
                 return snapshot

@@ -87,5 +87,5 @@ def test_a_statement_has_a_declared_currencys_digits(dealer, tmp_path):
     rows = csv.DictReader(next(tmp_path.iterdir()).read_text().splitlines())
     summary = {row["type"]: row["amount"] for row in rows if row["section"] == "summary"}
     assert (summary["deposits"], summary["closing_balance"]) == ("1.00000000", "0.99987655")
-    # The day's last quote is at 21:40 UTC, the 30th.
-    assert Decimal(summary["floating_result"]) == round(Decimal(60_029 - 60_001) / 60_029, 8)
+    # The rollover that ends the day is at 22:01 UTC, after the 31st quote.
+    assert Decimal(summary["floating_result"]) == round(Decimal(60_030 - 60_001) / 60_030, 8)
