@@ -1,4 +1,4 @@
-"""The actions of `dispute` that need no claim: on a bad quote, on an outage, and the dealer's own on one ticket."""
+"""The actions of `dispute` that start from no claim: on a spike, on an outage, and on one ticket."""
 
 import argparse
 import sys
@@ -8,7 +8,6 @@ from pathlib import Path
 
 from backoffice.disputes.booking import Booking
 from backoffice.disputes.incidents.case import day_end
-from backoffice.disputes.incidents.present import present_of
 from backoffice.disputes.quotes import feed, stored
 from backoffice.disputes.quotes.hindsight import Hindsight
 from backoffice.disputes.quotes.spikes import Spike
@@ -17,11 +16,10 @@ from backoffice.replay.history import StoredHistory
 from backoffice.replay.rerun import latest_desk
 from backoffice.replay.words import Words, read_moment
 from dealstream import claim_options, inputs
-from dealstream.claim_options import account_number, decimal, ticket_number
-from dealstream.output import add_format, printable, write_rows
+from dealstream.desk import tickets
+from dealstream.output import add_format, write_rows
 from dealstream.progress import Progress
 from processors.book.desk import Desk
-from schemas.inputs import DealerCancel, DealerClose, Reprice
 from schemas.numbers import to_decimal
 
 AddAction = Callable[[str, str, Callable[[argparse.Namespace, Booking], int | None]], argparse.ArgumentParser]
@@ -40,26 +38,13 @@ def add_actions(add: AddAction) -> None:
     importing = add("import", "import the quotes that a feed outage lost, from any tick file", _import)
     inputs.add_inputs(importing)
     claim_options.add_threshold(importing, "outage_seconds")
-    closing = _add_ticket(add("close", "close a position by the dealer's decision", _intervene), DealerClose)
-    closing.add_argument("--price", type=decimal, help="the price (default the last quote)")
-    closing.add_argument("--volume", metavar="LOTS", type=decimal, help="the lots (default all)")
-    _add_ticket(add("cancel", "cancel an order by the dealer's decision", _intervene), DealerCancel)
-    repricing = _add_ticket(add("reprice", "change a position's open price", _intervene), Reprice)
-    repricing.add_argument("--price", type=decimal, required=True, help="the new open price")
+    tickets.add_actions(lambda name, summary: add(name, summary, _intervene))
 
 
 def _add_quote(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
     parser.add_argument("--symbol", required=True, help="the quote's symbol")
     parser.add_argument("--at", metavar="TIME", required=True, help="about when it was quoted")
     claim_options.add_criteria(parser)
-    return parser
-
-
-def _add_ticket(parser: argparse.ArgumentParser, operation: type) -> argparse.ArgumentParser:
-    parser.add_argument("--account", metavar="N", type=account_number, required=True, help="the account")
-    parser.add_argument("--ticket", metavar="T", type=ticket_number, required=True, help="its order or position")
-    parser.add_argument("--reason", required=True, help="why; it goes in the log")
-    parser.set_defaults(operation=operation)
     return parser
 
 
@@ -94,6 +79,8 @@ def _scan(args: argparse.Namespace, booking: Booking) -> None:
 
 
 def _settle(args: argparse.Namespace, booking: Booking) -> int:
+    if args.yes:
+        booking.finish_the_run()
     settlement, touched = _preview(args, booking)
     due = [each for each in touched if each.state == "due"]
     if args.yes:
@@ -137,8 +124,5 @@ def _import(args: argparse.Namespace, booking: Booking) -> None:
     print(f"imported {count:,} quote(s); only new ones that fall in a silence of more than {seconds} s are taken")
 
 
-def _intervene(args: argparse.Namespace, booking: Booking) -> None:
-    words = present_of(booking.store, args.account).words
-    terms = {name: getattr(args, name) for name in ("account", "ticket", "reason", "price", "volume") if name in args}
-    for record in booking.book([args.operation(**terms)]):
-        print(printable(words.record(record)))
+def _intervene(args: argparse.Namespace, booking: Booking) -> int:
+    return tickets.intervene(args, booking.store)

@@ -34,6 +34,12 @@ class Booking:
         live = store.live_pipeline()
         self._live = None if live is None or live.ended else live
 
+    def finish_the_run(self) -> None:
+        """After a kill, a stored run's log may end before its journal does. This deals what is missing."""
+        binding = self.store.binding()
+        if self._live is None and binding and not binding.finished:
+            append_operations(self.store, [])
+
     def book(self, operations: Sequence[AnyInput]) -> list[LogRecord]:
         """`send`, but a refusal is raised."""
         records = self.send(operations)

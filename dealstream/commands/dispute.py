@@ -17,9 +17,9 @@ from backoffice.disputes.evidence import exhibits
 from backoffice.disputes.incidents.present import present_of
 from backoffice.replay.history import StoredHistory
 from backoffice.replay.rerun import latest_desk
-from dealstream import claim_options, options
-from dealstream import interventions as dealing_desk
+from dealstream import claim_options, interventions, options
 from dealstream.claim_options import account_number, claim_number, ticket_number
+from dealstream.desk.options import operator
 from dealstream.output import add_format, printable, write_rows
 from infra.store.store import Store, open_store
 from schemas.errors import BadInput
@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         own.epilog = "\n".join(line for line in EXAMPLES.splitlines() if f"dispute {name} " in line) or None
         options.add_store(own)
         options.add_setting(own, "--kafka", "a live store's brokers, if not at the address on record", metavar="HOSTS")
-        options.add_setting(own, "--operator", "who does it", metavar="NAME")
+        options.add_setting(own, "--operator", "who does it (default your login name)", metavar="NAME")
         own.set_defaults(action=action)
         return own
 
@@ -63,14 +63,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     listing = add("list", "list the claims, with their deadlines", _list)
     listing.add_argument("--account", metavar="N", type=account_number, help="only this account's")
     add_format(listing)
-    dealing_desk.add_actions(add)
+    interventions.add_actions(add)
 
 
 def execute(args: argparse.Namespace) -> int:
     if (path := getattr(args, "evidence", None)) and (path.is_dir() or not path.parent.is_dir()):
         raise BadInput(f"cannot write the evidence to {path}: it must be a file in a folder that exists")
     with open_store(*options.required_store_location(args)) as store:
-        return args.action(args, Booking(store, args.kafka, args.operator)) or 0
+        booking = Booking(store, args.kafka, operator(args))
+        if args.action in (_open, _decide, _apply) and not getattr(args, "dry_run", False):
+            booking.finish_the_run()
+        return args.action(args, booking) or 0
 
 
 def _add_open(parser: argparse.ArgumentParser) -> None:

@@ -56,7 +56,7 @@ class OwnInputs:
         elif isinstance(taken, inputs.Withdraw | inputs.Credit | inputs.Adjust):
             self._move_money(taken, real)
         elif isinstance(taken, inputs.SetAccount):
-            with self._emptied(taken.group):
+            with self._emptied(None if taken.effective else taken.group):
                 self._true.rerun.deal_input(self._desk.now, taken)
         elif not isinstance(taken, ClaimOperation) and self.left_out.isdisjoint(each.seq for each in real):
             self._operate(taken, real)

@@ -1,12 +1,20 @@
 """A claim against a running pipeline, and replay from the topics alone and from the store alone."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 
+from backoffice.disputes.booking import Booking
 from dealstream.main import main
+from infra.store.store import open_store
 from streams.kafka.topics import TOPICS
 from tests.support.disputes import BROKER, Broker, buy, funded, held, outcome, spike, ticket
 from tests.support.kafka import eventually, flags
 from tests.support.services import Process
+
+
+def claim_numbers(url, count):
+    with open_store(None, url) as store:
+        return Booking(store).claim_numbers(count)
 
 
 def test_a_remedy_goes_through_kafka_and_either_source_replays_it(cluster, clickhouse_url, tmp_path, capsys):
@@ -31,6 +39,12 @@ def test_a_remedy_goes_through_kafka_and_either_source_replays_it(cluster, click
         claim = broker.claim(stopped_out)
         assert outcome(claim) == ("upheld", "CLAIM-REINSTATE", "1910.00")  # 1.1001 - 1.0810 on one lot
         assert broker.json("dispute", "apply", 1)["state"] == broker.json("dispute", "apply", 1)["state"] == "settled"
+
+        # Three dealers who all see claim 1 as the last get different numbers.
+        with ThreadPoolExecutor(3) as dealers:
+            taken = dealers.map(lambda count: list(claim_numbers(clickhouse_url, count)), (1, 1, 2))
+        numbers = [number for each in taken for number in each]
+        assert (len(set(numbers)), min(numbers)) == (4, 2)
         capsys.readouterr()
         assert main(["replay", "--account", "1", "--json", *flags(cluster)]) == 0
         from_kafka = json.loads(capsys.readouterr().out)

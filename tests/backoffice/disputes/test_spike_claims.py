@@ -2,6 +2,9 @@
 
 import pytest
 
+from backoffice.disputes.booking import Booking
+from infra.store.store import Store
+from schemas.errors import BadInput
 from tests.support.disputes import Broker, buy, funded, held, outcome, quote, send, spike, ticket
 
 LONG = [(ticket(2), "1", "1.1001")]
@@ -196,3 +199,24 @@ def test_scan_lists_the_harmed_and_the_enriched(broker):
     found = [(row["account"], row["effect"], row["amount"], row["settled_by"]) for row in rows]
     assert found == [(1, "harmed", "0", 1), (2, "enriched", "-1390", None)]
     broker.command("dispute", "scan", "--symbol", "USDJPY", "--at", "2024-01-09T10:01:10", status=2)
+
+
+@pytest.mark.parametrize("cut", ["after a claim", "after an answer", "before the log"])
+def test_settle_goes_on_after_it_was_cut_short(broker, monkeypatch, cut):
+    def killed(*_):
+        raise BadInput("killed")
+
+    accounts = [line for n in (1, 2, 3) for line in (*funded("2000", account=n), buy(account=n))]
+    broker.run([*accounts, *spike("1.0810")], "--shards", "2")
+    words, send_all = ("dispute", "settle", "--symbol", "EURUSD", "--at", "2024.01.09 10:01", "--yes"), Booking.send
+    with monkeypatch.context() as patch:
+        if cut == "before the log":
+            patch.setattr(Store, "write_log", killed)
+        else:  # the strike, and the first account's three operations, come before
+            count = 5 if cut == "after a claim" else 6
+            patch.setattr(Booking, "send", lambda booking, operations: killed(send_all(booking, operations[:count])))
+        broker.command(*words, status=2)
+    assert [(row["claim"], row["state"]) for row in broker.rows(*words)] == [(n, "settled") for n in (1, 2, 3)]
+    assert broker.rows("sql", "SELECT DISTINCT balance FROM accounts") == [{"balance": "2000"}]
+    assert len(broker.rows("dispute", "list")) == 3
+    broker.command("verify")

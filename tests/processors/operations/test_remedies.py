@@ -9,6 +9,7 @@ import pytest
 from processors.book.money import RATE_ONE
 from processors.checkpoint import account_state
 from processors.dealer import Dealer
+from processors.terms import epochs
 from processors.terms.epochs import RULES_VERSION
 from schemas import claim_inputs, inputs
 from schemas.claims import OrderTerms, PastQuote, PositionTerms, Removal
@@ -64,12 +65,12 @@ def upheld(claim):
     return opened, decided
 
 
-def dealer_with_claims(accounting="hedging"):
+def dealer_with_claims(accounting="hedging", version=RULES_VERSION):
     """It has closed one position, and has another and an order."""
     dealer, trade = Dealer(Deployment("test", 1), 0), {"account": 1, "symbol": "EURUSD", "volume": ONE}
     take(
         dealer,
-        inputs.Epoch(rules_version=RULES_VERSION),
+        inputs.Epoch(rules_version=version),
         flow_broker({"g": {"rulebook": "ecn", "currency": "USD", "leverage": "100", "accounting": accounting}}),
         quote("1.1"),
         inputs.OpenAccount(account=1, group="g"),
@@ -127,6 +128,19 @@ def test_one_that_does_not_fit_changes_nothing(meanwhile, changes, words):
 def test_a_netting_account_never_gets_a_second_position():
     (refusal,) = take(dealer_with_claims("netting"), REMEDY)
     assert "two positions" in refusal.message
+
+
+def test_the_first_rules_take_fewer_remedies_and_forgive_a_clawback(monkeypatch):
+    monkeypatch.setitem(epochs._BY_VERSION, 1, replace(epochs.CURRENT, version=1, true_remedies=False))
+    restated = replace(BACK, ticket=HELD, ref="b", held=ONE, volume=ONE // 2)
+    clawback = replace(
+        REMEDY, amount=-20_000 * ONE, removals=[Removal(ticket=HELD, held=ONE, volume=ONE)], positions=[]
+    )
+    for version, answer, balance in ((1, "rejected", 0), (2, "remedy", -10_010)):
+        assert answer == take(dealer_with_claims(version=version), replace(REMEDY, positions=[restated]))[0].TYPE
+        dealer = dealer_with_claims(version=version)
+        take(dealer, inputs.SetGroup(group="g", keys={"negative_balance": "compensate"}), clawback)
+        assert dealer.shard.desk.accounts[1].balance // (100 * ONE) == balance // 100
 
 
 def mangled(chance, value):
