@@ -53,7 +53,7 @@ def open_transactions(cluster: Cluster, admin: Admin) -> list[OpenTransaction]:
 def is_running(cluster: Cluster, admin: Admin, group: str) -> bool:
     """Also if Kafka does not say."""
     name = cluster.topic(group)
-    (answer,) = admin.client.describe_consumer_groups([name], request_timeout=REQUEST_SECONDS).values()
+    (answer,) = admin.describe_groups([name]).values()
     return bool(answer.exception() or answer.result().members)
 
 

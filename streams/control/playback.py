@@ -98,7 +98,7 @@ def _refuse_earlier_run(cluster: Cluster, store: Store | None, append: bool) -> 
         return
     if found_deployment(cluster) and not append:
         raise BadInput(f"the topics {topics} already hold a run: continue it with --append, or use another --prefix")
-    if admin.client.describe_consumer_groups([group := cluster.topic(SEQUENCER)])[group].result().members:
+    if admin.describe_groups([group := cluster.topic(SEQUENCER)])[group].result().members:
         raise BadInput(f"a sequencer is running on the topics {topics}: stop it, or send inputs there with `send`")
     for name in inputs:
         if not has_read(admin, SEQUENCER, name, topic_ends(cluster, admin, name)):

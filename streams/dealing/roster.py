@@ -68,7 +68,7 @@ class Membership:
 def read_roll(cluster: Cluster, admin: Admin, shards: int, before: Roll | None = None) -> Roll:
     """A group names no holder while it rebalances, so the owner in `before` is then taken to have stayed."""
     groups = [cluster.topic(each) for each in (ROSTER, *map(election, range(shards)))]
-    answers = admin.client.describe_consumer_groups(groups, request_timeout=_ROLL_SECONDS)
+    answers = admin.describe_groups(groups, _ROLL_SECONDS)
     (alive, _), *elections = (_members(group, answers[group]) for group in groups)
     owners, standbys = {}, {}
     for shard, (members, settled) in enumerate(elections):

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -19,6 +19,9 @@ from streams.kafka.topics import TOPICS
 CONNECT_SECONDS = 8
 REQUEST_SECONDS = 30
 
+# librdkafka aborts the process if a request for a group has timed out, and its coordinator then comes back.
+# So such a request gets the longest time that it allows, and is given up here instead.
+_NEVER_SECONDS = 3600
 _REFUSED_LOGIN = (KafkaError._AUTHENTICATION, KafkaError._SSL)
 
 
@@ -103,8 +106,18 @@ class Admin:
         places = [TopicPartition(self._named(name), each) for each in range(self.required_partitions(name))]
         with self._asking(f"list the offsets of the group {self._named(group)}"):
             asked = ConsumerGroupTopicPartitions(self._named(group), places)
-            (answer,) = self.client.list_consumer_group_offsets([asked], request_timeout=REQUEST_SECONDS).values()
+            answers = self.client.list_consumer_group_offsets([asked], request_timeout=_NEVER_SECONDS)
+            (answer,) = self._awaited(answers, REQUEST_SECONDS).values()
             return {place.partition: place.offset for place in answer.result().topic_partitions if place.offset >= 0}
+
+    def describe_groups(self, full_names: list[str], seconds: float = REQUEST_SECONDS) -> "dict[str, Future[Any]]":
+        """Each answer is there, though it may be a failure."""
+        return self._awaited(self.client.describe_consumer_groups(full_names, request_timeout=_NEVER_SECONDS), seconds)
+
+    def _awaited(self, answers: "dict[str, Future[Any]]", seconds: float) -> "dict[str, Future[Any]]":
+        if wait(answers.values(), seconds).not_done:
+            raise KafkaUnavailable(f"no group's coordinator at {self._address} answered in {seconds:g} s")
+        return answers
 
     def _named(self, name: str) -> str:
         return f"{self._prefix}.{name}"
