@@ -4,7 +4,7 @@ import random
 import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,9 +33,11 @@ class Book(NamedTuple):
     strained_share: float = 0  # of the accounts: their margin level is from 110% to 200%, the others' up to 3,000%
     nearest: int = 5
     furthest: int = 200
+    margin_call_reset: int | None = None  # the rulebooks' own by default
 
 
 STANDARD = Book(100_000, 3, 2, strained_share=0.1)
+STANDARD_WITHOUT_RESET = STANDARD._replace(margin_call_reset=0)
 
 
 def settings() -> Configure:
@@ -59,9 +61,10 @@ def opening(market: Market) -> Iterator[Batch]:
 def building(book: Book, market: Market) -> Iterator[Batch]:
     """All at the market's present time and prices, which must have had their `opening`."""
     chance = random.Random(1)
-    return in_batches(
-        market.time, (each for number in range(1, book.accounts + 1) for each in _account(book, market, number, chance))
-    )
+    reset: Keys = {"margin_call_reset": str(book.margin_call_reset)}
+    groups = () if book.margin_call_reset is None else settings().groups
+    accounts = (each for number in range(1, book.accounts + 1) for each in _account(book, market, number, chance))
+    return in_batches(market.time, chain((inputs.SetGroup(group=name, keys=reset) for name in groups), accounts))
 
 
 def in_batches(time: int, records: Iterable[AnyInput]) -> Iterator[Batch]:

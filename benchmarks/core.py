@@ -88,8 +88,13 @@ def quiet_quote(setup: Setup) -> Iterator[Result]:
 
 
 def standard_book(setup: Setup) -> Iterator[Result]:
+    yield _against_twin(setup, STANDARD, "the standard book")
+    yield _against_twin(setup, books.STANDARD_WITHOUT_RESET, "the standard book with margin_call_reset = 0")
+
+
+def _against_twin(setup: Setup, book: Book, title: str) -> Result:
     market = Market(setup.ticks)
-    dealer, twin = dealer_with(STANDARD, market), Twin()
+    dealer, twin = dealer_with(book, market), Twin()
     checkpoint.restore(twin.desk, dealer.checkpoint({}), only_account=None)
     twin.timetable.reschedule()
     first = market.frames(len(SYMBOLS))
@@ -100,8 +105,8 @@ def standard_book(setup: Setup) -> Iterator[Result]:
     seconds, log = dealt(dealer.shard, market.frames(200_000))
     ours, theirs = 200_000 / seconds, len(SYMBOLS) / twin_seconds
     measured = f"{ours:,.0f} quotes/s and {len(log) / seconds:,.0f} events/s, against {theirs:.2f} quotes/s"
-    name = "Core, the standard book, against the twin that scans everything"
-    yield Result(name, f"{measured}: {ours / theirs:,.0f}x", "1,000x", ours / theirs >= 1_000)
+    name = f"Core, {title}, against the twin that scans everything"
+    return Result(name, f"{measured}: {ours / theirs:,.0f}x", "1,000x", ours / theirs >= 1_000)
 
 
 def mixed_flow(book: Book, market: Market, rounds: int) -> list[Batch]:

@@ -43,7 +43,7 @@ def nearest(name: str, known: Collection[str]) -> str:
 
 def nearest_name(name: str, known: Collection[str]) -> str:
     """As `nearest`, for names that may have capitals."""
-    by_lower = {each.lower(): each for each in sorted(known)}
+    by_lower = {each.lower(): each for each in sorted(known, reverse=True)}
     matches = get_close_matches(name[:64].lower(), by_lower, n=1, cutoff=0)
     return f"; the nearest known one is {by_lower[matches[0]]}" if matches else ""
 

@@ -6,7 +6,6 @@ from typing import NamedTuple, cast
 
 from backoffice.desk.preview import Trial
 from backoffice.desk.wording import sentence
-
 from backoffice.replay.history import StoredHistory
 from backoffice.replay.words import Words
 from infra.store.store import Store

@@ -3,7 +3,6 @@
 from typing import Any
 
 from backoffice.desk.queue import waiting_requests
-
 from backoffice.disputes.register import list_claims
 from backoffice.reports.book import AT_RISK, EXPOSURE, by_asset
 from backoffice.reports.broker import Broker

@@ -47,6 +47,17 @@ def test_a_quote_looks_only_at_the_accounts_whose_levels_it_reaches(shard, monke
     assert [record.account for record in deal(shard, [quote(-102)])] == seen == [1, 2]
 
 
+def test_a_wake_that_finds_nothing_does_not_mark_the_account_changed(shard):
+    desk = shard.desk
+    desk.changed.clear()
+    desk.index.wake_on_next_quote(desk.accounts[7], desk.markets["EURUSD"])
+    stamp = desk.accounts[7].stamp
+    assert (deal(shard, [quote(0)]), desk.changed) == ([], set())
+    assert desk.accounts[7].stamp != stamp
+    deal(shard, [quote(-102)])
+    assert desk.changed == {1, 2}
+
+
 def test_stale_entries_do_not_pile_up(shard):
     names = count()
     for points in range(5_000):

@@ -1,8 +1,12 @@
+from datetime import UTC
+
 import pytest
 
 from processors.terms.keys import RULEBOOK_KEYS
 from schemas.errors import BadInput
-from streams.files.config import read_config
+from schemas.times import parse_time, parse_zone, time_text, to_datetime, to_us
+from streams.files.config import check_config, read_config
+from streams.files.json_lines import parse_line
 from tests.support.files import write
 
 GROUP = '[groups.g]\nrulebook = "{}"\ncurrency = "USD"\nleverage = 100\n'
@@ -98,9 +102,45 @@ def test_an_unusable_rulebook_is_named(tmp_path, name, content, cause):
         ("a = " + "[" * 5000, "is nested too deeply"),
         ("a." * 100_000 + "a = 1", "has a key of more than 32 parts"),
         ("#" * 9_000_000, "is larger than the limit"),
+        ("# nothing\n", "is empty"),
+        (GROUP.format("ecn") + "comission = 1", r"groups.g.comission: .* commission is a symbol's key.*symbols.all\]"),
+        (BROKER + "leverage = 1", r"symbols.EURUSD.leverage: .*goes under \[groups.NAME\]"),
+        (BROKER + "[groups.g.symbols.all]\ndigits = 4", "groups.g.symbols.all.digits: .*the same for every group"),
+        (BROKER + "[groups.g.EURUSD]\ncommission = 4", r"groups.g: EURUSD is a table.*\[groups.g.symbols.NAME\]"),
+        (BROKER + 'calendar = "x"', r"symbols.EURUSD.calendar: there is no \[calendars.x\]"),
+        (BROKER + 'holidays = ["2024-12-24 13:00-12:00"]', "symbols.EURUSD.holidays: .*does not end after"),
+        (BROKER + "[currencies.JPY]\ndigits = 2", "currencies.JPY: ISO 4217 has this one"),
+        (BROKER + "[currencies.USC]\nper = 100", "currencies.USC: a subunit needs both"),
+        ('timezone = "Asia/Tokyo+14"', "timezone: .* more than 18 hours"),
     ],
-    ids=range(13),
+    ids=range(23),
 )
 def test_unusable_settings_are_named(tmp_path, content, cause):
     with pytest.raises(BadInput, match=rf"broker\.toml: {cause}"):
         read(tmp_path, content)
+
+
+def test_every_error_is_given_at_once_and_only_once(tmp_path):
+    content = 'timezone = "Mars"\ncolour = 1\n' + GROUP.format("ecm") + "stop_out_level = -1\n"
+    content += SYMBOL.replace("= 5", "= nan") + "swap_lung = 1\n[symbols.X]\ndigits = 2\ncontract_size = 1\n"
+    configure, errors = check_config(write(tmp_path, "broker.toml", content))
+    causes = ["'colour'", "digits: 'nan'", "'ecm'", "'Mars'", "swap_lung", "X.quote is missing", "stop_out_level"]
+    assert configure is None
+    assert all(cause in error for cause, error in zip(causes, errors, strict=True))
+
+
+def test_a_groups_table_keeps_its_symbols_name_in_a_file_and_in_an_operation(tmp_path):
+    keys = read(tmp_path, BROKER + '[groups.g.Symbols."US500.c"]\nMarkup_Bid = 4').groups["g"]
+    assert keys["symbols.US500.c.markup_bid"] == "4"
+    for written in ('"symbols": {"US500.c": {"markup_bid": 4}}', '"symbols.US500.c.Markup_Bid": 4'):
+        operation = parse_line(f'{{"type": "set_group", "group": "g", {written}}}', UTC)
+        assert operation.keys == {"symbols.US500.c.markup_bid": "4"}
+
+
+def test_a_shifted_zone_changes_its_clock_with_its_base(tmp_path):
+    zone = parse_zone(read(tmp_path, 'timezone = "america/new_york+7"\n' + BROKER).timezone)
+    assert time_text(parse_time("2024-03-09T00:00", zone)).startswith("2024-03-08T22:00")
+    assert time_text(parse_time("2024-03-12T00:00", zone)).startswith("2024-03-11T21:00")
+    repeated = [parse_time(f"2024-11-03T0{hour}:30", UTC) for hour in (5, 6)]
+    assert [to_us(to_datetime(time, zone)) for time in repeated] == repeated
+    assert parse_time("2024-01-01T00:00", parse_zone("Etc/GMT+7")) == parse_time("2024-01-01T07:00", UTC)
