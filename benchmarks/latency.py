@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from uuid import uuid4
 
-from confluent_kafka import OFFSET_END, TopicPartition
+from confluent_kafka import TopicPartition
 
 from benchmarks.market import Market
 from schemas.codec import HEADER_BYTES, encode, formats_of
@@ -82,8 +82,9 @@ class _Listener:
         kinds = (DealRecord, RejectedRecord, Open, Close)
         self._readers = {each.header: each.fast_read for kind in kinds for each in formats_of(kind)}
         self._consumer = cluster.consumer()
-        self._consumer.assign([TopicPartition(topic, 0, OFFSET_END)])
-        self._consumer.poll(1)
+        _, end = self._consumer.get_watermark_offsets(TopicPartition(topic, 0), _PATIENCE_SECONDS)
+        self._consumer.assign([TopicPartition(topic, 0, end)])
+        self._consumer.poll(0.2)
         self._dealt: dict[int, float] = {}
         self._unanswered = total
         self._thread = threading.Thread(target=self._listen, daemon=True)

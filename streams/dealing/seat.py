@@ -11,6 +11,8 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from typing import Literal
 
+from confluent_kafka import KafkaException
+
 from schemas.errors import BadInput, CheckFailed
 from schemas.journal import Deployment
 from streams.dealing import gauges
@@ -149,15 +151,18 @@ class Seat(threading.Thread):
 
     def _hand_over(self, shard: OwnedShard, member: Membership) -> None:
         """An heir needs no checkpoint, and must not wait for one. But it may be stopping too, and never come."""
-        if self._has_heir:
-            shard.drain()
-            end, deadline = shard.taken_end(), time.monotonic() + _SUCCESSOR_SECONDS
-            member.close()
-            while time.monotonic() < deadline:
-                time.sleep(_ELECTION_POLL_SECONDS)
-                if shard.taken_end() > end + 1:  # its own last marker may have come late
-                    return
-        shard.stop()
+        if not self._has_heir:
+            shard.stop()
+            return
+        shard.drain()
+        end, deadline = shard.taken_end(), time.monotonic() + _SUCCESSOR_SECONDS
+        member.close()
+        while shard.taken_end() <= end + 1:  # its own last marker may have come late
+            if time.monotonic() > deadline:
+                with suppress(KafkaException):  # fenced by an heir that has had nothing to deal
+                    shard.stop()
+                return
+            time.sleep(_ELECTION_POLL_SECONDS)
 
     def _become(self, role: Role, verb: str) -> None:
         self.role, self.trouble = role, None

@@ -1,12 +1,16 @@
 """Real dealer processes, on a journal that the test writes."""
 
 import signal
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import count
 
 import pytest
 
+from schemas.journal import Deployment
+from streams.control.deployment import start_live
 from streams.dealing.roster import read_roll
+from tests.support.flows import flow_broker
 from tests.support.kafka import eventually, flags
 from tests.support.services import Process
 
@@ -104,3 +108,25 @@ def test_a_standby_raises_the_alarm_and_the_owner_deals_on(dealers):
     dealers.write(100)
     eventually(lambda: dealers.journal.log()[-1] == dealers.journal.reference.records[-1])
     assert standby.status is None
+
+
+def test_a_stopping_dealer_deals_on_until_another_has_loaded_its_shard(cluster, tmp_path):
+    cluster.create_topics(2)
+    deployment = Deployment("test", 2)
+    start_live(cluster, deployment, flow_broker({"retail": {"rulebook": "ecn", "currency": "USD", "leverage": "100"}}))
+    words = ["service", "dealer", *flags(cluster), "--session-timeout", 2]
+    with ExitStack() as stack:
+        stack.callback((first := Process(words, tmp_path / "first")).kill)
+        first.await_text("shard 0 is dealt here")
+        first.await_text("shard 1 is dealt here")
+        stack.callback((second := Process(words, tmp_path / "second")).kill)
+        second.await_text("shard 1 is dealt here")
+        assert "shard 0" not in second.text()
+        assert first.stop() == 0
+        second.await_text("shard 0 is dealt here")
+
+    def logged_at(process, text):
+        return next(line["time"] for line in process.lines() if line["message"].startswith(text))
+
+    for shard in (0, 1):
+        assert logged_at(second, f"shard {shard} recovered") < logged_at(first, f"shard {shard} has left")
