@@ -98,6 +98,8 @@ def _next_steps(folder: DemoFolder, story: Story) -> Iterator[str]:
         yield f"\nAccount {deal.account} has a claim. Open it, then apply the remedy:"
         yield f'  dealstream dispute open {claim} --text "Stopped out by a spike" --data {data}'
         yield f"  dealstream dispute apply 1 --data {data}"
+        yield "Or see what the spike did to every account, and what would put it right:"
+        yield f"  dealstream dispute settle --symbol {deal.symbol} --at {time_text(deal.time)} --data {data}"
 
 
 def _argument(path: Path) -> str:

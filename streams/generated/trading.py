@@ -75,7 +75,7 @@ class _Floor:
     def _wake(self, client: Client, time: int) -> Iterator[AnyInput]:
         self._sleep(client, time, self._mean_pause_us)
         self._send(Clock(), time)
-        markets = self._markets(time)
+        markets = self._markets(time, client.account)
         if markets and (asked := client.act(self._shard.snapshot(client.account), markets)):
             yield self._send(asked, time)
             if answer := client.answer(asked):
@@ -85,13 +85,17 @@ class _Floor:
         pause_ms = client.random.randint(1, max(2 * mean_us // 1000, 1))
         heapq.heappush(self._wakes, (time + pause_ms * 1000, client.account))
 
-    def _markets(self, time: int) -> dict[str, Market]:
-        """Those in which an order can be dealt now."""
+    def _markets(self, time: int, number: int) -> dict[str, Market]:
+        """Those in which the account can deal either way now, on its own terms."""
         desk = self._shard.desk
+        account = desk.accounts[number]
         return {
-            name: Market(market.spec, market.bid, market.ask)
+            name: Market(terms, account.price(market, -1), account.price(market, 1))
             for name, market in desk.markets.items()
-            if time - market.time < _FRESH_US and not market.suspects and not check_market(desk, market, opens=True)
+            if time - market.time < _FRESH_US
+            and not market.suspects
+            and (terms := account.terms(market)).offered
+            and not any(check_market(desk, market, sign, terms) for sign in (1, -1))
         }
 
     def _send(self, record: AnyInput, time: int) -> AnyInput:

@@ -7,12 +7,12 @@ from functools import cache
 from http import HTTPStatus
 from typing import Any
 
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined, pass_context
+from jinja2.runtime import Context
 from starlette.requests import Request
 from starlette.responses import Response
 
 from backoffice.reports.broker import Broker
-from processors.terms.groups import currency_decimals
 from schemas.numbers import to_decimal
 from schemas.times import SECOND_US, to_datetime
 from web.console.health import Health
@@ -68,9 +68,11 @@ def problem(status: HTTPStatus, message: str) -> Page:
     return Page("problem.html", {"status": status, "message": message}, status)
 
 
-def _money(amount: Decimal | int, currency: str) -> str:
+@pass_context
+def _money(context: Context, amount: Decimal | int, currency: str) -> str:
     """An int is in billionths."""
-    return f"{to_decimal(amount) if isinstance(amount, int) else amount:,.{currency_decimals(currency)}f}"
+    decimals = context["broker"].settings.currency_decimals(currency)
+    return f"{to_decimal(amount) if isinstance(amount, int) else amount:,.{decimals}f}"
 
 
 def _number(number: Decimal | int, min_decimals: int = 2, separator: str = ",") -> str:
