@@ -3,7 +3,6 @@
 import argparse
 import logging
 from functools import partial
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from schemas.errors import BadInput
@@ -14,18 +13,6 @@ if TYPE_CHECKING:
     from streams.runtime.service import Service
 
 log = logging.getLogger(__name__)
-
-
-def require_modules(role: str, *names: str) -> None:
-    """A library that is missing, or does not fit another, is a fault of the install that no new start would cure."""
-    for name in names:
-        try:
-            import_module(name)
-        except Exception as error:
-            cause = " ".join(f"{type(error).__name__}: {error}".split())
-            raise BadInput(
-                f"the {role} cannot import {name} ({cause}): install dealstream again, in an environment of its own"
-            ) from None
 
 
 def await_deployment(args: argparse.Namespace, cluster: "Cluster", running: "Service") -> "Deployment":

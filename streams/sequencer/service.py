@@ -2,11 +2,7 @@
 
 import logging
 import time
-from collections.abc import Mapping
 from contextlib import closing
-from typing import Any
-
-from confluent_kafka import KafkaError, Message
 
 from processors.routing import Router
 from schemas.dead_letters import DeadLetter
@@ -14,20 +10,19 @@ from schemas.inputs import Clock
 from schemas.journal import Deployment
 from streams.kafka.admin import REQUEST_SECONDS
 from streams.kafka.cluster import Cluster
-from streams.kafka.membership import Member, Rebalanced, note_error
+from streams.kafka.membership import Member, Rebalanced
 from streams.kafka.outbox import Outbox
 from streams.kafka.topics import INPUT_TOPICS
-from streams.kafka.unreadable import is_unreadable, unreadable_batch
-from streams.kafka.wire import Wire, value_with_schema_id
+from streams.kafka.wire import Wire
 from streams.runtime import metrics
 from streams.runtime.service import Service
 from streams.sequencer.framing import Framer
+from streams.sequencer.intake import Intake
 from streams.sequencer.merge import Ends, OrdinalMerge, Queued, TimeMerge
 from streams.sequencer.sources import STALLED_SECONDS, Sources
 
 GROUP = "sequencer"
 
-_ROUND_MESSAGES = 10_000
 _GATHER_SECONDS = 0.01  # how long quotes alone may wait, to share the cost of a frame downstream
 _IDLE_SECONDS = 0.1
 _COMMIT_SECONDS = 0.5
@@ -73,7 +68,7 @@ class _Term:
         starts, server_time = self._committed()
         self._merge = (TimeMerge if live else OrdinalMerge)(starts)
         self._framer = Framer(Router(deployment, server_time), starts, wire, cluster.topic, live)
-        self._paused: set[int] = set()
+        self._intake = Intake(cluster, member, sources, self._merge, wire.has_registry)
         self._saved = starts
         self._frame_due = self._commit_due = self._tick_due = self._watch_due = 0.0
 
@@ -85,7 +80,7 @@ class _Term:
         self._tick_due = time.monotonic() + _TICK_SECONDS
         grown: list[str] = []
         while not (self._running.stopping.is_set() or grown):
-            self._gather()
+            self._intake.gather(self._frame_due)
             now = time.monotonic()
             # At a moment when no acknowledgement is awaited, if there is one: then it holds up no instruction.
             if now > self._commit_due and (self._outbox.is_empty or now > self._commit_due + _COMMIT_SECONDS):
@@ -100,68 +95,13 @@ class _Term:
             log.warning("%s has gained a partition", topic)
             self._member.consumer.list_topics(topic, timeout=REQUEST_SECONDS)  # or it would hear of it in minutes
 
-    def _gather(self) -> None:
-        """Until a frame is due. Anything but a quote ends the wait at once."""
-        consume, merge = self._member.consume, self._merge
-        deadline = self._frame_due if merge.held else time.monotonic() + _IDLE_SECONDS
-        while True:
-            if messages := consume(1, max(0.0, deadline - time.monotonic())):
-                messages += consume(_ROUND_MESSAGES, 0)
-                self._take(messages)
-            if merge.held:
-                deadline = self._frame_due
-            if merge.is_pressing or len(messages) > _ROUND_MESSAGES or time.monotonic() >= deadline:
-                return
-
-    def _take(self, messages: list[Message]) -> None:
-        start = 0
-        for index in [index for index, error in enumerate(map(Message.error, messages)) if error is not None]:
-            self._take_inputs(messages[start:index])
-            self._take_event(messages[index])
-            start = index + 1
-        self._take_inputs(messages[start:])
-
-    def _take_inputs(self, messages: list[Message]) -> None:
-        """Column by column, so that the loops run in C."""
-        if not messages:
-            return
-        numbers: Mapping[Any, int] = self._sources.numbers
-        places = zip(map(Message.topic, messages), map(Message.partition, messages), strict=True)
-        columns: tuple[Any, ...] = (
-            map(numbers.__getitem__, places),
-            map(Message.offset, messages),
-            [time_ms * 1000 for _, time_ms in map(Message.timestamp, messages)],
-            map(Message.key, messages),
-            map(value_with_schema_id if self._wire.has_registry else Message.value, messages),
-        )
-        self._merge.add(zip(*columns, strict=True))
-
-    def _take_event(self, event: Message) -> None:
-        source = self._sources.numbers.get((event.topic() or "", event.partition() or 0))
-        error, offset = event.error(), event.offset() or 0
-        if source is not None and error is not None and error.code() == KafkaError._PARTITION_EOF:
-            self._merge.reached(source, offset)
-        elif source is not None and is_unreadable(error):
-            self._pass_over(source)
-        else:
-            note_error(event)
-
-    def _pass_over(self, source: int) -> None:
-        """An unreadable batch takes its turn like any message, and ends as one dead letter."""
-        place = self._sources.place(source, self._merge.read[source])
-        batch = unreadable_batch(self._cluster, place.topic, place.partition, place.offset)
-        if batch is not None:  # or the report was a late repeat
-            log.error("partition %d of %s: %s", place.partition, place.topic, batch.cause)
-            self._merge.add([(source, batch.offsets[-1], 0, None, batch)])
-            self._member.consumer.seek(self._sources.place(source, batch.offsets.stop))
-
     def _release(self, now: float) -> None:
         watching = now > self._watch_due
         if self._merge.held or watching:
             self._frame_due = now + _GATHER_SECONDS
             ends = self._sources.ends(self._merge.read) if self._live or watching else Ends({})
             self._send(self._merge.release(ends))
-            self._hold_back()
+            self._intake.hold_back()
         if watching:
             self._sources.report(self._running, self._merge.read)
 
@@ -177,14 +117,6 @@ class _Term:
                     reached.add(item.shard)
         if len(reached) == self._framer.router.deployment.shards:
             self._tick_due = time.monotonic() + _TICK_SECONDS
-
-    def _hold_back(self) -> None:
-        paused = self._merge.to_pause(self._paused)
-        if paused - self._paused:
-            self._member.consumer.pause(list(map(self._sources.place, paused - self._paused)))
-        if self._paused - paused:
-            self._member.consumer.resume(list(map(self._sources.place, self._paused - paused)))
-        self._paused = paused
 
     def _tick(self) -> None:
         """Through the topic, so that it has an offset and cannot jump a backlog."""

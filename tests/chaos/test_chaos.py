@@ -19,6 +19,7 @@ def test_one_fault_of_each_kind_loses_and_repeats_nothing(tmp_path):
     with own_stage(tmp_path, seed=1) as stage:
         problems, _ = run(stage, plan(seed=1, count=len(FAULTS), outage_seconds=5), seed=1)
     assert problems == []
+    assert [note for note in stage.notes if "crashed" in note] == []
     assert len(stage.traffic.quotes) > 1000
 
 
