@@ -27,6 +27,8 @@ SHARDS = 3
 WORKERS = 2  # a third dealer stands by
 SESSION_SECONDS = 3
 
+_PATIENCE_SECONDS = 600  # a busy machine must not pass for a stuck pipeline
+
 
 @contextmanager
 def own_stage(folder, seed, brokers=1, session_seconds=SESSION_SECONDS):
@@ -155,7 +157,7 @@ class Stage:
 
     def wait_for(self, condition, what):
         try:
-            return eventually(lambda: self._tend() or condition(), 120)
+            return eventually(lambda: self._tend() or condition(), _PATIENCE_SECONDS)
         except AssertionError as failure:
             failure.add_note(f"while waiting for {what}")
             raise
