@@ -3,7 +3,7 @@
 import subprocess
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, count
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from streams.control.deployment import open_deployment, start_live
 from streams.dealing.roster import read_roll
 from streams.embedded import runner as embedded
 from streams.kafka.cluster import Cluster
+from streams.kafka.errors import KafkaUnavailable
 from streams.kafka.history import TopicHistory
 from streams.sequencer.plain_quotes import plain_quote_messages
 from tests.support.kafka import eventually
@@ -59,7 +60,9 @@ class Rig:
         admin = self.cluster.admin()
 
         def shared_out() -> bool:
-            return len(set(read_roll(self.cluster, admin, len(workers)).owners.values())) == len(workers)
+            with suppress(KafkaUnavailable):  # a new broker has no group coordinator at first
+                return len(set(read_roll(self.cluster, admin, len(workers)).owners.values())) == len(workers)
+            return False
 
         eventually(shared_out, 300)
         sequencer = self.start("sequencer")

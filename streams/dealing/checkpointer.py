@@ -36,9 +36,14 @@ class Checkpointer:
                 self._packing = None
             return False
         enough_work = max(WORK_SECONDS, WORK_SECONDS_PER_ACCOUNT * len(self._dealer.shard.desk.accounts))
-        due = self.work_seconds >= enough_work or time.monotonic() - self._made_at >= self._longest_seconds
-        if not due or self._dealer.position == self._position or self._publisher.trickling:
+        old = time.monotonic() - self._made_at >= self._longest_seconds
+        if not (old or self.work_seconds >= enough_work):
             return False
+        if self._dealer.position == self._position or self._publisher.trickling:
+            return False
+        behind = self._journal.end() > self._journal.cursor.offset
+        if behind and not old and self.work_seconds < 3 * enough_work:
+            return True  # clients are waiting for the backlog, so it goes first
         deadline = time.perf_counter() + seconds
         outrun = self.work_seconds > 5 * enough_work  # accounts change faster than they are encoded
         while not (self._dealer.prepare_checkpoint(_TURN_ACCOUNTS) or outrun):

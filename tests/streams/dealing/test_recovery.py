@@ -15,13 +15,14 @@ from schemas.inputs import Deposit, Epoch, Open, OpenAccount, Quote
 from schemas.journal import Deployment
 from schemas.numbers import ONE
 from streams.dealing import owned_shard
+from streams.dealing.checkpointer import WORK_SECONDS
 from streams.kafka.history import TopicHistory
 from streams.kafka.topics import MAX_MESSAGE_BYTES
 from tests.support.epochs import another_version
 from tests.support.flows import flow_broker
 from tests.support.frames import framer, queued
 from tests.support.journal import DEPLOYMENT
-from tests.support.kafka import flags
+from tests.support.kafka import eventually, flags
 from tests.support.services import Process
 
 ECN = {"rulebook": "ecn", "currency": "USD", "leverage": "100"}
@@ -154,3 +155,13 @@ def test_the_topics_alone_give_the_journal_after_any_position(journal):
         journal.expire("taken", 3)
         with pytest.raises(CheckFailed, match="no longer holds inputs 1 to"):
             list(history.read_journal(0))
+
+
+def test_work_brings_a_checkpoint_once_the_backlog_is_dealt(journal):
+    journal.write(journal.frames)
+    with journal.owner() as shard:
+        journal.deal_on(shard, 6)
+        shard._checkpointer.work_seconds = WORK_SECONDS
+        journal.deal_on(shard)
+        eventually(lambda: shard.step() or journal.checkpoints()[0][0].position > 1)
+        assert [parts[0].position for parts in journal.checkpoints()] == [shard.dealer.position, 1]
