@@ -33,6 +33,6 @@ def detail(record: Input) -> str:
 
 def _text(value: Any) -> str:
     if isinstance(value, list | dict):
-        plain = len(value) <= _LISTED_ITEMS and not any(map(is_dataclass, value))
+        plain = isinstance(value, list) and len(value) <= _LISTED_ITEMS and not any(map(is_dataclass, value))
         return f"[{', '.join(map(_text, value))}]" if plain else f"({len(value)} items)"
     return str(value).lower() if isinstance(value, bool) else str(value)

@@ -29,7 +29,7 @@ def _with_detail(rows: Iterator[Row], _: Broker, selection: Selection) -> Iterat
 OPERATIONS = Report(
     "operations",
     "every operation with its operator and outcome, refused ones too, newest first",
-    "time operator type account detail outcome reason message id",
+    "time operator type account outcome reason detail message id",
     """
     WITH repeats AS (SELECT shard, position, account, id FROM log_rows PREWHERE type = 'duplicate')
     SELECT * FROM (SELECT * FROM operations WHERE {where}) AS chosen

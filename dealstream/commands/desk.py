@@ -15,6 +15,7 @@ from dealstream.desk.options import execute as execute
 from dealstream.desk.steps import carry_out, fields_of, warn_if_stale
 from dealstream.output import add_format, write_rows
 from dealstream.selection import account_number
+from schemas.errors import BadInput
 
 EXAMPLES = """  dealstream desk queue --data store
   dealstream desk confirm 1001 order-17 --data store
@@ -91,6 +92,8 @@ def _resume(args: argparse.Namespace, line: Line) -> int:
 
 
 def _notice(args: argparse.Namespace, line: Line) -> int:
+    if not args.text.strip():
+        raise BadInput("the notice has no text")
     return carry_out(args, line, fields_of(args, "notice", "text account group"))
 
 

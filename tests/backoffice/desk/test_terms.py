@@ -72,6 +72,7 @@ def test_a_client_is_shown_the_notices_for_him_his_group_and_all(dealer):
     for text, whom in (("one", "--account 1"), ("two", "--account 2"), ("retail", "--group retail"), ("all", "--all")):
         dealer.does(f"desk notice {text} {whom}")
     assert dealer("desk notice lost --account 3").status == dealer("desk notice lost --group none").status == 1
+    assert dealer("desk notice ' ' --all").status == 2
     dealer.does("desk maintenance --effective 2024-01-10T10:00 --until 2024-01-10T11:00 --text Upgrade")
     dealer.does("terms set --group pro stop_out_level=70 --yes")
 
