@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from processors.book.accounts import Holding
 from processors.dealer import Dealer
 from processors.margin import bounds
+from processors.margin.dearest import DearestOrders
 from processors.margin.equity import equity_range, exact_equity
 from processors.margin.margin import account_margin, margin_of, order_margin
 from processors.routing import shards_of
@@ -115,6 +116,10 @@ def check_totals(desk, account):
         assert least <= equity <= most
         assert most_converted >= converted
     assert exact_equity(account) == (equity, converted)
+    released, ticket = min(
+        [(0, 0), *((-order_margin(desk, account, each), each.ticket) for each in account.orders.values())]
+    )
+    assert DearestOrders(desk, account).take() is (account.orders[ticket] if released else None)
 
 
 def check_nothing_left_to_stop_out(desk, account):
