@@ -1,8 +1,12 @@
-# The pipeline on one machine, with two shards and the settings in examples/broker.toml:
+# The pipeline on one machine, with two shards, two standbys and the settings in examples/broker.toml:
 #
 #   docker compose up --build --wait
 #   dealstream send examples/scenario.jsonl --kafka 127.0.0.1:9092
 #   dealstream sql "SELECT * FROM deals" --clickhouse clickhouse://dealstream:dealstream@127.0.0.1/dealstream
+#
+# The web service needs a key for its tokens, and the feed needs your provider in examples/feed.toml, so each is a profile:
+#
+#   DEALSTREAM_JWT_SECRET=$(openssl rand -hex 32) docker compose --profile web --profile feed up --build --wait
 #
 # One broker, no TLS and a known password: for trying it out. docs/security.md has what production needs.
 name: dealstream
@@ -14,7 +18,7 @@ x-service: &service
   init: true
   restart: unless-stopped
   stop_grace_period: 30s
-  environment:
+  environment: &environment
     DEALSTREAM_HEALTH_HOST: 0.0.0.0 # inside the container; the published ports are on loopback
     DEALSTREAM_HEALTH_PORT: "8080"
     DEALSTREAM_CLICKHOUSE_PASSWORD: &password ${DEALSTREAM_CLICKHOUSE_PASSWORD:-dealstream}
@@ -25,10 +29,10 @@ x-service: &service
     retries: 6
     start_period: 60s
 
-# A dealer does not wait for ClickHouse: it deals without it.
+# A dealer does not wait for ClickHouse: it deals without it. Two dealers share the shards, and the others stand by.
 x-dealer: &dealer
   <<: *service
-  command: service dealer --kafka kafka:19092 --clickhouse clickhouse://dealstream@clickhouse:9000/dealstream
+  command: service dealer --workers 2 --kafka kafka:19092 --clickhouse clickhouse://dealstream@clickhouse:9000/dealstream
   depends_on:
     kafka: { condition: service_healthy }
 
@@ -103,6 +107,42 @@ services:
   dealer-2:
     <<: *dealer
     ports: ["127.0.0.1:8084:8080"]
+
+  dealer-3:
+    <<: *dealer
+    ports: ["127.0.0.1:8085:8080"]
+
+  dealer-4:
+    <<: *dealer
+    ports: ["127.0.0.1:8086:8080"]
+
+  web:
+    <<: *service
+    profiles: [web]
+    command: service web --kafka kafka:19092 --clickhouse clickhouse://dealstream@clickhouse:9000/dealstream
+    environment:
+      <<: *environment
+      DEALSTREAM_WEB_HOST: 0.0.0.0
+      DEALSTREAM_JWT_SECRET: ${DEALSTREAM_JWT_SECRET:-}
+      DEALSTREAM_JWKS_URL: ${DEALSTREAM_JWKS_URL:-}
+    ulimits:
+      nofile: 65536 # each stream is a socket
+    ports: ["127.0.0.1:8087:8080", "127.0.0.1:8480:8480"]
+    depends_on:
+      kafka: { condition: service_healthy }
+
+  feed:
+    <<: *service
+    profiles: [feed]
+    command: service feed --kafka kafka:19092 --feed-config /etc/dealstream/feed.toml
+    environment:
+      <<: *environment
+      DEALSTREAM_FEED_MAIN_USERNAME: ${DEALSTREAM_FEED_MAIN_USERNAME:-}
+      DEALSTREAM_FEED_MAIN_PASSWORD: ${DEALSTREAM_FEED_MAIN_PASSWORD:-}
+    ports: ["127.0.0.1:8088:8080"]
+    volumes: ["./examples:/etc/dealstream:ro"]
+    depends_on:
+      kafka: { condition: service_healthy }
 
 volumes:
   kafka:

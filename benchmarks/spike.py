@@ -2,11 +2,8 @@
 
 `dispute settle --yes` books the remedies of many accounts, ten minutes after the spike, at 20 quotes a second.
 `dispute open`, with its evidence page, judges one account whose positions the spike closed by stop loss and stop-out.
-
-    python -m benchmarks.spike [--accounts N] [--positions N]
 """
 
-import argparse
 import json
 import random
 import resource
@@ -18,6 +15,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
+from benchmarks.result import Result, Setup
 from schemas.times import SECOND_US, time_text
 
 SETTLE_TARGET_S, OPEN_TARGET_S = 60, 5
@@ -35,6 +33,15 @@ class Timing(NamedTuple):
     size: int  # accounts settled, or positions reinstated
     seconds: float
     cpu_seconds: float
+
+
+def claims(setup: Setup) -> Iterator[Result]:
+    for name, timing, unit, target in (
+        ("dispute settle", settle(), "accounts", SETTLE_TARGET_S),
+        ("dispute open", open_claim(), "positions", OPEN_TARGET_S),
+    ):
+        taken = f"{timing.seconds:.1f} s, with {timing.cpu_seconds:.1f} s of CPU"
+        yield Result(f"`{name}`, {timing.size:,} {unit}", taken, f"under {target} s", timing.seconds < target)
 
 
 def settle(accounts: int = 1000) -> Timing:
@@ -93,20 +100,3 @@ def _run(folder: Path, *words: str) -> str:
     if done.returncode:
         raise RuntimeError(done.stderr)
     return done.stdout
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--accounts", type=int, default=1000, metavar="N", help="to settle (default %(default)s)")
-    parser.add_argument("--positions", type=int, default=2000, metavar="N", help="in one claim (default %(default)s)")
-    args = parser.parse_args()
-    for name, timing, unit, target in (
-        ("settle", settle(args.accounts), "accounts", SETTLE_TARGET_S),
-        ("open", open_claim(args.positions), "positions", OPEN_TARGET_S),
-    ):
-        taken = f"{timing.seconds:.1f} s, {timing.cpu_seconds:.1f} s of CPU"
-        print(f"dispute {name}: {timing.size:,} {unit} in {taken}  (target {target} s)")
-
-
-if __name__ == "__main__":
-    main()

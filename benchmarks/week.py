@@ -12,6 +12,7 @@ from benchmarks import dispute
 from benchmarks.result import Result, Setup
 
 CONFIG = ("--config", str(Path(__file__).with_name("week.toml")))
+MAX_BYTES = 25
 
 
 def into_chdb(setup: Setup) -> Iterator[Result]:
@@ -26,6 +27,22 @@ def into_chdb(setup: Setup) -> Iterator[Result]:
     ours = time.perf_counter() - start - floor
     measured = f"{ours:.1f} s against {floor:.1f} s for {rows:,} quotes: {ours / floor:.1f}x"
     yield Result(name, measured, "within 8x", ours <= 8 * floor)
+
+
+def bytes_a_quote(setup: Setup) -> Iterator[Result]:
+    """Every file in the store's folder counts: checkpoints, indexes, and parts that a merge has left behind."""
+    name = "The real week, stored, on one shard and on four"
+    if setup.ticks is None:
+        yield Result(name, "not measured: it needs TICKS")
+        return
+    each = []
+    for shards in (1, 4):
+        store = setup.scratch / f"store-{shards}"
+        _output("dealstream", "run", *CONFIG, setup.ticks, "--data", store, "--shards", shards)
+        size = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
+        counted = _output("dealstream", "sql", "SELECT count() FROM quotes", "--format", "csv", "--data", store)
+        each.append(size / int(counted.split()[-1]))
+    yield Result(name, f"{each[0]:.1f} B and {each[1]:.1f} B a quote", f"under {MAX_BYTES} B", max(each) < MAX_BYTES)
 
 
 def last_hours_dispute(setup: Setup) -> Iterator[Result]:

@@ -1,17 +1,14 @@
 #!/bin/sh
-# Installs what the tests start: Java and Maven for Kafka, a ClickHouse server, and Chromium. Where it cannot, it says how.
+# Installs what the tests start: Java and Maven (for Kafka, the Schema Registry and QuickFIX/J), Debian's ClickHouse
+# server, and Chromium. Where it cannot, it says how.
 set -eu
 
 has() { command -v "$1" >/dev/null 2>&1; }
 
 missing=""
-if [ -z "${DEALSTREAM_TEST_KAFKA:-}" ]; then
-    has java || missing="$missing default-jre-headless"
-    has mvn || missing="$missing maven"
-fi
-if [ -z "${DEALSTREAM_TEST_CLICKHOUSE:-}" ]; then
-    has clickhouse-server || has clickhouse || [ -x /usr/sbin/clickhouse-server ] || missing="$missing clickhouse-server"
-fi
+has javac || missing="$missing default-jdk-headless"
+has mvn || missing="$missing maven"
+has clickhouse-server || has clickhouse || [ -x /usr/sbin/clickhouse-server ] || missing="$missing clickhouse-server"
 has chromium || has chromium-browser || has google-chrome || missing="$missing chromium"
 has openssl || missing="$missing openssl"
 [ -n "$missing" ] || exit 0
@@ -26,8 +23,5 @@ fi
 cat >&2 <<END
 The tests need:$missing
 On Debian: sudo apt-get install$missing
-Or give the addresses of running servers:
-  DEALSTREAM_TEST_KAFKA=localhost:9092 DEALSTREAM_TEST_CLICKHOUSE=clickhouse://localhost:9000 make test
-Tests that kill or secure a server always start their own.
 END
 exit 1

@@ -4,6 +4,7 @@ from processors.book.desk import Desk, NewIndex
 from processors.book.index import Index, Woken
 from processors.book.market import Market
 from processors.instructions.intake import take_instruction
+from processors.margin.pending import orders_hold_margin
 from processors.margin.valuation import snapshot
 from processors.operations.accounts import take_operation
 from processors.operations.claims import amend_quote_history
@@ -40,22 +41,15 @@ class Shard:
 
     def _take_quotes(self, batch: Batch, start: int, end: int) -> None:
         desk, woken_by, due = self.desk, self.desk.index.woken, self.timetable.next_due()
-        times, own_times, symbols, bids, asks = (
-            batch.times,
-            batch.own_times,
-            batch.symbols,
-            batch.bids_e9,
-            batch.asks_e9,
-        )
-        for row in range(start, end):
+        columns = (batch.times, batch.own_times, batch.symbols, batch.bids_e9, batch.asks_e9)
+        for time, own_time, symbol, bid, ask in zip(*[column[start:end] for column in columns], strict=True):
             desk.position += 1
-            time = times[row]
             if time >= due:
                 self.timetable.advance(time)
                 due = self.timetable.next_due()
             if time > desk.now:
                 desk.now = time
-            market = admit(desk, symbols[row], own_times[row], bids[row], asks[row])
+            market = admit(desk, symbol, own_time, bid, ask)
             if market is not None and (woken := woken_by(market)):
                 self._step_quote(market, woken)
 
@@ -91,11 +85,14 @@ class Shard:
         for number in sorted(woken):
             account, tickets = desk.accounts[number], woken[number]
             seq, called = desk.seq, account.margin_called
-            if tickets and account.terms(market).trade_mode != "halted":
-                if account.group.stop_out_first:
+            # Within its bounds an account crosses no level, until it deals or an order that holds margin changes.
+            at_bound = account.ticket in tickets
+            if len(tickets) > at_bound and account.terms(market).trade_mode != "halted":
+                if at_bound and account.group.stop_out_first:
                     stop_out.check(desk, account)
                 triggers.fire(desk, account, market, tickets)
-            stop_out.watch(desk, account, *stop_out.check(desk, account))
+            if at_bound or account.has_dealt or orders_hold_margin(desk, account):
+                stop_out.watch(desk, account, *stop_out.check(desk, account))
             # A wake that finds nothing leaves the account's checkpoint and snapshot as they are.
             if desk.seq != seq or account.margin_called != called:
                 desk.changed.add(number)

@@ -1,5 +1,6 @@
 """What an input asks for, apart from who sent it and when: as bytes to compare, and as text to read."""
 
+from collections.abc import Callable
 from dataclasses import is_dataclass, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from schemas.times import time_text
 _STAMPS = ("time", "received", "operator")
 _NOT_DETAIL = (*_STAMPS, "id", "account")
 _LISTED_ITEMS = 12
+_SPELLINGS: dict[str, Callable[[int], str]] = {"number": number_text, "time": time_text}
 
 
 def content(record: Input) -> bytes:
@@ -26,7 +28,7 @@ def detail(record: Input) -> str:
         if field.name == "keys":
             values |= {key: "default" if each is None else each for key, each in value.items()}
         elif field.name not in _NOT_DETAIL and value not in (None, [], {}) and not is_dataclass(value):
-            spell = {"number": number_text, "time": time_text}.get(marker(field.type) or "")
+            spell = _SPELLINGS.get(marker(field.type) or "")
             values[field.name] = spell(value) if spell else value
     return " ".join(f"{name}={_text(value)}" for name, value in values.items())
 

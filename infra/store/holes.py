@@ -26,7 +26,7 @@ def has_records(store: StoreReader, shard: int, first: int, last: int) -> bool:
     stretch = f"intDiv(seq, {STRETCH_RECORDS})"
     where = f"""WHERE shard = {shard} AND seq >= {first} AND seq <= {last}
         AND {stretch} >= {first // STRETCH_RECORDS} AND {stretch} <= {last // STRETCH_RECORDS}"""
-    logged = dict(store.fetch(f"SELECT type, uniqExact(seq) FROM log_rows {where} GROUP BY type"))
+    logged = {row[0]: row[1] for row in store.fetch(f"SELECT type, uniqExact(seq) FROM log_rows {where} GROUP BY type")}
     tables = [(table, count) for kind, table in RESULT_TABLES.items() if (count := logged.get(kind.TYPE.encode()))]
     return sum(logged.values()) > last - first and all(
         store.fetch(f"SELECT uniqExact(seq) FROM {table} {where}") == [(count,)] for table, count in tables

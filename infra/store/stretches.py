@@ -169,7 +169,8 @@ def _shared_runs(
 ) -> list[tuple[int, int, int]]:
     """Position, source and length of each run. A quote that is not shared is added to `whole`."""
     runs: list[list[int]] = []
-    run, next_position, next_source = [], 0, 0
+    run: list[int] = []
+    next_position = next_source = 0
     for quote, position in quotes_by_content(taken):
         if (source := shared.get(quote)) is None:
             whole.append((position, plain_values(quote)))

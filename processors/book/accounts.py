@@ -9,7 +9,9 @@ from processors.book.tallies import Profits, Tallies
 from processors.terms.groups import GroupSpec
 from processors.terms.symbols import SymbolSpec
 from schemas.fields import TICKETS_PER_ACCOUNT
-from schemas.state import AccountFields, Order, Position
+from schemas.state import AccountFields, DepthUsed, Order, Position
+
+_NO_DEPTH_USED: list[DepthUsed] = []  # shared, since the list is replaced and never altered
 
 
 @dataclass(slots=True, eq=False)
@@ -66,6 +68,7 @@ class Account(AccountFields):
     tallies: Tallies | None = None
 
     def __post_init__(self) -> None:
+        self.depth_used = self.depth_used or _NO_DEPTH_USED
         self.join(self.group)
 
     def join(self, group: GroupSpec) -> None:

@@ -17,7 +17,8 @@ from schemas.state import Order, Position
 from schemas.times import NEVER_US
 from schemas.waiting import Waiting
 
-Woken = dict[int, set[int]]  # the tickets to test, by account; an account may be woken with none
+# The tickets to test, by account. The account's own is among them if a bound of its margin was reached.
+Woken = dict[int, set[int]]
 Bounds = dict[Ladder, int]
 
 ANY_BID = 0  # the key of a `bid_up` entry that every quote reaches
@@ -149,8 +150,5 @@ def _watch_level(
 def _by_account(tickets: list[int]) -> Woken:
     woken: Woken = defaultdict(set)
     for ticket in tickets:
-        number, serial = divmod(ticket, TICKETS_PER_ACCOUNT)
-        of_account = woken[number]
-        if serial:
-            of_account.add(ticket)
+        woken[ticket // TICKETS_PER_ACCOUNT].add(ticket)
     return woken

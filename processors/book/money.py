@@ -18,7 +18,7 @@ class Pricing:
 
     __slots__ = (
         *("_currencies", "_margin_units", "_other_routes", "by_own_price", "contract", "currency", "margin_route"),
-        *("market", "marks_up", "minor", "own_margin_pair", "quoted", "route", "spec"),
+        *("market", "marks_up", "minor", "own_margin_pair", "quoted", "rate_markets", "route", "spec"),
     )
 
     def __init__(self, market: Market, spec: SymbolSpec, currency: str, currencies: Currencies, routes: Routes) -> None:
@@ -51,6 +51,7 @@ class Pricing:
             own if self.own_margin_pair else unit(spec.margin_currency)[0], own
         )
         self.quoted: bool = margin_quoted and (profit_quoted or self.by_own_price)
+        self.rate_markets = {} if self.by_own_price else {leg.market.symbol: leg.market for leg in self.route}
         self._other_routes: dict[str, Route] = {}
         for currency in self.charged_in() - {spec.quote}:
             route, quoted = routes.between(unit(currency)[0], own)
@@ -73,13 +74,14 @@ class Pricing:
     def profit(self, move: int, lots: int, own_price: int | None) -> int:
         """MONEY-PROFIT of a price move in the client's favour. A close-by has no price of its own to convert at."""
         per_lot, scale = self.contract
-        return self.rounded(*self._converted(move * lots * per_lot, scale * ONE, own_price))
+        amount, scale = self._converted(move * lots * per_lot, scale * ONE, own_price)
+        return divide(amount, scale * self.minor) * self.minor
 
     def commission(self, entry_lots: int, exit_lots: int, price: int) -> int:
         """MONEY-COMMISSION of a deal that opens and closes those lots, as a negative amount."""
         spec = self.spec
         lots = (spec.commission_on != "exit") * entry_lots + (spec.commission_on != "entry") * exit_lots
-        if not lots:
+        if not lots or not (spec.commission or spec.commission_percent or spec.commission_min):
             return 0
         charge, whole = self._from(spec.commission_currency, -spec.commission * lots, ONE, price)
         if spec.commission_percent:

@@ -21,10 +21,10 @@ from processors.book.accounts import Account, Holding
 from processors.book.conversion import rate
 from processors.book.desk import Desk
 from processors.book.index import ANY_BID, Bounds
-from processors.book.ladder import UNREACHABLE, Ladder
 from processors.book.market import Market
 from processors.book.money import Pricing
 from processors.margin.margin import floating_margin
+from processors.terms.symbols import SymbolSpec
 from schemas.numbers import ONE
 
 PERCENT = 100 * ONE  # a margin level of 100, in billionths
@@ -32,18 +32,18 @@ PERCENT = 100 * ONE  # a margin level of 100, in billionths
 _SHARE_BITS = 40
 _MAX_OWN = 1 << _SHARE_BITS - 3
 _MAX_OTHER = 1 << _SHARE_BITS - 5
+_Marked = tuple[SymbolSpec, int] | None  # a symbol's terms and the account's markup
 
 
 def account_bounds(desk: Desk, account: Account, equity: int, converted: int, margin: int, doubt: int) -> Bounds:
     """The true equity is up to `doubt` above `equity`; `converted` is at least what `exact_equity` gives."""
-    group, floating, holdings = account.group, floating_margin(desk, account), account.holdings.values()
-    roots = [isqrt(_exposure(holding, account.markup)) + 1 for holding in holdings]
-    rates = {
-        leg.market.symbol: leg.market
-        for each in holdings
-        if not each.pricing.by_own_price
-        for leg in each.pricing.route
-    }
+    group, markup, holdings = account.group, account.markup, account.holdings.values()
+    floating = floating_margin(desk, account)
+    roots: list[int] = []
+    rates: dict[str, Market] = {}
+    for holding in holdings:
+        roots.append(isqrt(_exposure(holding, markup)) + 1)
+        rates |= holding.pricing.rate_markets
     call_level, stop_level = group.margin_call_level, group.stop_out_level
     reset_level = call_level + group.margin_call_reset
     bounds: Bounds = {}
@@ -60,17 +60,18 @@ def account_bounds(desk: Desk, account: Account, equity: int, converted: int, ma
         each_root = (room << _SHARE_BITS) // (sum(roots) + sum(margin_roots))
         # These keep the floating profit from rising (1) or falling (-1) too far.
         for holding, root in zip(holdings, roots):  # noqa: B905
-            own = min(_MAX_OWN, each_root // root)
+            own, pricing = min(_MAX_OWN, each_root // root), holding.pricing
+            marked = (pricing.spec, markup) if markup or pricing.marks_up else None
             if holding.long_lots:
-                _bound_own(bounds, holding.pricing, account.markup, -1, direction, own)
+                _bound(bounds, pricing.market, -1, direction, own, marked)
             if holding.short_lots:
-                _bound_own(bounds, holding.pricing, account.markup, 1, -direction, own)
+                _bound(bounds, pricing.market, 1, -direction, own, marked)
         for market in rates.values():
             _bound(bounds, market, -1, direction, other)
             _bound(bounds, market, 1, -direction, other)
         if floating:
             for (pricing, _, _), root in zip(floating, margin_roots, strict=True):
-                _bound_margin(bounds, pricing, account.markup, min(_MAX_OWN, each_root // root))
+                _bound_margin(bounds, pricing, markup, min(_MAX_OWN, each_root // root))
     return bounds
 
 
@@ -91,33 +92,26 @@ def _share_of_rates(room: int, converted: int) -> tuple[int, int]:
 
 def _bound_margin(bounds: Bounds, pricing: Pricing, markup: int, own: int) -> None:
     for sign, way in product((1, -1), repeat=2):
-        _bound_own(bounds, pricing, markup, sign, way, own)
+        _bound(bounds, pricing.market, sign, way, own, (pricing.spec, markup))
         for leg in pricing.margin_route:
             _bound(bounds, leg.market, sign, way, own)
 
 
-def _bound_own(bounds: Bounds, pricing: Pricing, markup: int, sign: int, direction: int, share: int) -> None:
-    """On the price that the account sees, which a markup and its rounding set apart from the feed's."""
-    if not markup and not pricing.marks_up:
-        _bound(bounds, pricing.market, sign, direction, share)
-        return
-    price = pricing.price(sign, markup)
-    distance = price * share >> _SHARE_BITS
-    level = pricing.spec.feed_level(price + direction * (distance + 1), sign, direction, markup)
-    _tighten(bounds, pricing.market.ladders.by_move[sign][direction], direction * level, distance)
-
-
-def _bound(bounds: Bounds, market: Market, sign: int, direction: int, share: int) -> None:
+def _bound(bounds: Bounds, market: Market, sign: int, direction: int, share: int, marked: _Marked = None) -> None:
+    """With `marked`, it is on the price that the account sees, which a markup and its rounding set apart."""
     price = market.ask if sign > 0 else market.bid
-    distance = price * share >> _SHARE_BITS
-    _tighten(bounds, market.ladders.by_move[sign][direction], direction * price + distance + 1, distance)
-
-
-def _tighten(bounds: Bounds, ladder: Ladder, key: int, distance: int) -> None:
+    if marked is None:
+        distance = price * share >> _SHARE_BITS
+        key = direction * price + distance + 1
+    else:
+        spec, markup = marked
+        price = spec.marked_up(price, sign, markup)
+        distance = price * share >> _SHARE_BITS
+        key = direction * spec.feed_level(price + direction * (distance + 1), sign, direction, markup)
     # Up to a sixteenth of the distance is given away, so that many accounts share one rung of the ladder.
     coarse = (distance >> 5).bit_length()
-    key = key >> coarse << coarse
-    if key < bounds.get(ladder, UNREACHABLE):
+    ladder, key = market.ladders.by_move[sign][direction], key >> coarse << coarse
+    if ladder not in bounds or key < bounds[ladder]:
         bounds[ladder] = key
 
 

@@ -22,9 +22,11 @@ def exact_equity(account: Account) -> tuple[int, int]:
             equity += tallied[symbol].total
             converted += tallied[symbol].size if holding.pricing.route and not holding.pricing.by_own_price else 0
         return equity, converted
+    holdings, markup = account.holdings, account.markup
     for position in account.positions.values():
-        pricing = account.holdings[position.symbol].pricing
-        profit = floating_profit(account, position, pricing)
+        pricing, sign = holdings[position.symbol].pricing, position.sign
+        exit_price = pricing.price(-sign, markup)
+        profit = pricing.profit(sign * (exit_price - position.price), position.volume, exit_price)
         equity += profit
         if pricing.route and not pricing.by_own_price:
             converted += abs(profit) + pricing.minor

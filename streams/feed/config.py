@@ -11,7 +11,7 @@ from schemas.errors import BadInput
 from schemas.inputs import Quote
 from schemas.limits import check_input
 from schemas.numbers import parse_number
-from streams.files.config import read_toml
+from streams.files.toml_files import read_toml
 from streams.files.values import by_lower_name, unknown
 from streams.kafka.security import Tls, secret
 

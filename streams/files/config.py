@@ -1,19 +1,11 @@
 """Reads broker.toml, and the rulebooks that it may name, into the operation that journals them."""
 
-import os
-import re
-import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib.resources import files
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 from zoneinfo import available_timezones
 
 from processors.terms.changes import value_text
-from processors.terms.epochs import CURRENT
-from processors.terms.keys import GROUP_KEYS, RULEBOOK_KEYS, SYMBOL_KEYS, read_with_tables
+from processors.terms.keys import GROUP_KEYS, SYMBOL_KEYS
 from processors.terms.problems import Problems
 from processors.terms.settings import Settings
 from schemas.errors import BadInput
@@ -21,16 +13,14 @@ from schemas.fields import Keys
 from schemas.inputs import Configure
 from schemas.limits import check_input
 from schemas.times import SHIFTED_NAME, parse_zone
-from streams.files.text import decoded, shortened
-from streams.files.values import NumberText, by_lower_name, setting_keys, unknown
+from streams.files.rulebooks import BASE_RULEBOOK, Shelf
+from streams.files.text import shortened
+from streams.files.toml_files import read_toml
+from streams.files.values import by_lower_name, setting_keys, unknown
 
-MAX_FILE_BYTES = 8 << 20
-MAX_KEY_PARTS = 32
 MAX_ERRORS = 50
-BASE_RULEBOOK = "dealing-desk"
 
 _TOP_KEYS = dict.fromkeys(("timezone", "holidays", "broker", "groups", "symbols", "currencies", "calendars"))
-_DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_PARTS}}}""")
 
 
 def read_config(path: Path) -> Configure:
@@ -65,7 +55,7 @@ def _read(path: Path, problems: Problems) -> Configure:
     groups, symbols, currencies, calendars = (
         _tables(top, section, problems) for section in ("groups", "symbols", "currencies", "calendars")
     )
-    shelf = _Shelf(path, problems)
+    shelf = Shelf(path, problems)
     for name, keys in groups.items():
         if isinstance(rulebook := keys.get("rulebook"), str):
             keys["rulebook"] = BASE_RULEBOOK
@@ -95,61 +85,6 @@ def _is_echo(problem: str, problems: Problems) -> bool:
     """A key that was left out for being unreadable is not also missing."""
     table, _, key = problem.removesuffix(" is missing").rpartition(".")
     return problem.endswith(" is missing") and any(each.startswith(f"{table}: {key}: ") for each in problems)
-
-
-class _Shelf:
-    """The built-in rulebooks, and a broker's own. A file's name without `.toml` is its rulebook's name."""
-
-    def __init__(self, config: Path, problems: Problems) -> None:
-        self._config = config
-        self._paths: dict[str, Path] = {}
-        self._keys = {
-            file.name.removesuffix(".toml"): setting_keys(_parse_toml(file.read_bytes()))
-            for file in (files("processors.terms") / "rulebooks").iterdir()
-            if file.name.endswith(".toml")
-        }
-        for path in sorted((config.parent / "rulebooks").glob("[!.]*.toml")):
-            with problems.noting():
-                self._load(path)
-
-    def find(self, reference: str, folder: Path) -> str:
-        """The name of the rulebook that a name or a path stands for, seen from a file in `folder`."""
-        if reference.lower().endswith(".toml"):
-            return self._load(folder / reference)
-        if reference in self._keys:
-            return reference
-        for path in (place / f"{reference}.toml" for place in (folder, self._config.parent)):
-            if path != self._config and os.path.isfile(path):
-                return self._load(path)
-        if reference.lower() in self._keys:
-            return reference.lower()
-        raise unknown("rulebook", reference, self._keys)
-
-    def resolved(self) -> dict[str, Keys]:
-        return {name: dict(sorted(self._inherit([name]).items())) for name in sorted(self._keys)}
-
-    def _load(self, path: Path) -> str:
-        name = path.stem
-        with _inside(path):
-            keys = setting_keys(read_toml(path))
-            if name in self._keys:
-                if name in self._paths and path.samefile(self._paths[name]):
-                    return name
-                raise BadInput(f"another rulebook is already called {name!r}; rename this file")
-            parent = keys.pop("extends", BASE_RULEBOOK)
-            if not isinstance(parent, str):
-                raise BadInput("extends: must name one rulebook")
-            read_with_tables(keys, RULEBOOK_KEYS, CURRENT)
-            self._keys[name], self._paths[name] = keys, path
-            keys["extends"] = self.find(parent, path.parent)
-        return name
-
-    def _inherit(self, chain: list[str]) -> Keys:
-        keys = dict(self._keys[chain[-1]])
-        parent = keys.pop("extends", None)
-        if parent in chain:
-            raise BadInput(f"rulebooks extend each other in a circle: {' -> '.join(chain)} -> {parent}")
-        return self._inherit([*chain, parent]) | keys if isinstance(parent, str) else keys
 
 
 def _zone_name(written: str) -> str:
@@ -191,35 +126,3 @@ def _table(place: str, table: Any, problems: Problems) -> Keys | None:
         problems += (f"{place}: {each}" for each in unreadable)
         return keys
     return None
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-    except (OSError, ValueError) as error:
-        raise BadInput(f"cannot be read: {getattr(error, 'strerror', error)}") from None
-    if len(content) > MAX_FILE_BYTES:
-        raise BadInput(f"is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
-    return _parse_toml(content)
-
-
-def _parse_toml(content: bytes) -> dict[str, Any]:
-    try:
-        text = decoded(BytesIO(content)).read()
-        # tomllib takes quadratic time and memory over a key of many parts.
-        if _DEEP_KEY.search(text):
-            raise BadInput(f"has a key of more than {MAX_KEY_PARTS} parts")
-        return tomllib.loads(text, parse_float=NumberText)
-    except ValueError as error:
-        raise BadInput(f"is not valid TOML: {error}") from None
-    except RecursionError:
-        raise BadInput("is nested too deeply") from None
-
-
-@contextmanager
-def _inside(place: object) -> Iterator[None]:
-    problems = Problems()
-    with problems.noting(f"{place}: "):
-        yield
-    problems.raise_any()

@@ -76,15 +76,6 @@ class Cluster:
         }
         return Consumer(self.client_config(**defaults | overrides))
 
-    def faust_options(self) -> dict[str, Any]:
-        """Keyword arguments for `faust.App`: the address and the credentials."""
-        return {
-            "broker": [f"kafka://{address}" for address in self.bootstrap.split(",")],
-            "broker_credentials": self.security.faust_credentials(),
-            "broker_client_id": self.prefix,
-            "topic_allow_declare": False,
-        }
-
     def admin(self) -> Admin:
         """Raises KafkaUnavailable, with the cause, if no broker answers."""
         return Admin(self.client_config(), self.prefix)

@@ -18,7 +18,6 @@ OUTAGES = (KafkaException, KafkaUnavailable, RegistryUnavailable, StoreUnavailab
 
 _RETRY_SECONDS = 1
 _REPEAT_SECONDS = 10
-_CLIENT_LOGGERS = ("librdkafka", "aiokafka", "aiokafka.consumer.fetcher", "aiokafka.consumer.group_coordinator")
 
 log = logging.getLogger(__name__)
 
@@ -75,5 +74,4 @@ def quieten_clients() -> None:
             said[kind] = record.created
         return news
 
-    for name in _CLIENT_LOGGERS:
-        logging.getLogger(name).addFilter(is_news)
+    logging.getLogger("librdkafka").addFilter(is_news)

@@ -1,10 +1,10 @@
-"""TLS and SASL settings from the environment, in the forms that librdkafka and Faust take."""
+"""TLS and SASL settings from the environment, in the form that librdkafka takes."""
 
 import os
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from schemas.errors import BadInput
 
@@ -94,16 +94,6 @@ class Security:
             "sasl.password": self.password,
         }
         return {key: value for key, value in settings.items() if value is not None}
-
-    def faust_credentials(self) -> Any:
-        from faust.auth import SASLCredentials, SSLCredentials
-
-        context = self.tls.context() if self.protocol.endswith("SSL") else None
-        if self.mechanism:
-            return SASLCredentials(
-                username=self.username, password=self.password, ssl_context=context, mechanism=self.mechanism
-            )
-        return context and SSLCredentials(context)
 
 
 def _choice(name: str, choices: tuple[str, ...]) -> str | None:

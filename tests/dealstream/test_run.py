@@ -27,7 +27,7 @@ def test_the_log_goes_to_standard_output_and_no_heavy_library_is_loaded(tmp_path
     assert [record["seq"] for record in log] == list(range(1, len(log) + 1))
     assert [record["account"] for record in log if record["type"] == "deal" and record["reason"] == "sl"] == [1, 2, 3]
     assert "played 23 inputs" in done.stderr
-    assert not any(name in done.stderr for name in ("chdb", "clickhouse_driver", "confluent_kafka", "faust"))
+    assert not any(name in done.stderr for name in ("chdb", "clickhouse_driver", "confluent_kafka", "starlette"))
 
 
 def test_an_account_has_the_same_records_whatever_the_shard_count(tmp_path, capsys):

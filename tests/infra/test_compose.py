@@ -33,9 +33,13 @@ def test_the_command_line_takes_each_containers_command_and_environment(monkeypa
         assert main(words) == 0
         assert f"127.0.0.1:{started[-1].health_port}/ready" in SERVICES[name]["healthcheck"]["test"][-1]
         assert f"://{started[-1].kafka}," in SERVICES["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
-    assert sorted(args.role for args in started) == ["dealer", "dealer", "sequencer", "sink"]
-    source, target, _ = SERVICES["sequencer"]["volumes"][0].split(":")
-    assert (ROOT / source / started[0].config.relative_to(target)).is_file()
+    roles = {args.role: args for args in started}
+    assert roles.keys() == service.ROLES.keys()
+    assert sum(args.role == "dealer" for args in started) == 2 * roles["dealer"].workers
+    assert f"127.0.0.1:8480:{roles['web'].web_port}" in SERVICES["web"]["ports"]
+    for name, mounted in (("sequencer", roles["sequencer"].config), ("feed", roles["feed"].feed_config)):
+        source, target, _ = SERVICES[name]["volumes"][0].split(":")
+        assert (ROOT / source / mounted.relative_to(target)).is_file()
 
 
 def test_ports_are_on_loopback_images_are_pinned_and_data_is_in_volumes():

@@ -14,6 +14,7 @@ from schemas.inputs import DealerCancel
 from schemas.journal import Deployment, Entry
 from schemas.numbers import ONE
 from streams.files.own_clock import batch_of
+from tests.support.desk_flows import DeskFlow
 from tests.support.flows import Flow
 from tests.support.spiked_books import POINTS, SpikedBook
 
@@ -112,7 +113,7 @@ class FlowHistory:
 
 @pytest.mark.parametrize("seed", range(5 * len(SEEDS)))
 def test_with_no_error_to_take_out_the_true_history_is_the_real_one(seed):
-    flow = Flow(seed)
+    flow = (DeskFlow if seed % 3 else Flow)(seed)
     start = flow.entries[40].time + 1
     logs = {n: [each for each in flow.log if each.account == n and each.time >= start] for n in flow.desk.accounts}
     for number, true in Replay(FlowHistory(flow), None, logs, [], [], start).run().items():

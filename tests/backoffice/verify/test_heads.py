@@ -1,6 +1,7 @@
 """What rows alone cannot show: that some are gone from the end, or that the whole history is another."""
 
 import json
+import re
 
 import pytest
 
@@ -105,10 +106,10 @@ def test_a_changed_missing_or_invented_rollover_snapshot_is_named(store, locatio
     for rows, problem in (
         (
             "* REPLACE (equity + (account = 3) AS equity) FROM kept",
-            "account 3 at 2024-01-10T00:00:00.000000Z (rollover_snapshots): equity is",
+            r"shard 1, rollover of account 3 at 2024-01-.* \(rollover_snapshots\): equity is",
         ),
         ("* REPLACE (arrayMap(x -> x * 2, `positions.swap`) AS `positions.swap`) FROM kept", "positions.swap is"),
-        ("* FROM kept WHERE account != 1", "(rollover_snapshots): it is missing"),
+        ("* FROM kept WHERE account != 1", "account 1 .*it is missing"),
         ("* FROM kept UNION ALL SELECT * REPLACE (account + 8 AS account) FROM kept", "takes no such snapshot"),
         ("* FROM kept UNION ALL SELECT * REPLACE (time_us + 1 AS time_us) FROM kept", "has no rollover then"),
         ("* FROM kept UNION ALL SELECT * FROM kept", None),
@@ -116,4 +117,4 @@ def test_a_changed_missing_or_invented_rollover_snapshot_is_named(store, locatio
         store.fetch("TRUNCATE TABLE rollover_snapshots")
         store.fetch(f"INSERT INTO rollover_snapshots SELECT {rows}")
         status, said = verify()
-        assert (status == 1 and problem in said) if problem else status == 0
+        assert status == bool(problem) and re.search(problem or "", said), said

@@ -1,12 +1,15 @@
-"""TLS, passwords and outages, on a server of these tests' own."""
+"""TLS, passwords and outages, on an old server of these tests' own, and passing errors on a current one."""
 
 import subprocess
+from contextlib import closing
 from functools import partial
 
 import pytest
 
 from infra.local.clickhouse import InstalledClickHouse, local_clickhouse
-from infra.store.store import StoreUnavailable, open_store
+from infra.store.clickhouse_server import ServerEngine
+from infra.store.native import encode_block
+from infra.store.store import QueryFailed, StoreUnavailable, open_store
 from schemas.errors import BadInput
 from tests.support.records import sample_log
 
@@ -67,3 +70,29 @@ def test_a_store_carries_on_after_its_server_was_killed(server, tmp_path, monkey
         server.start()
         store.write_log(messages[5:])
         assert list(store.read_log(0)) == messages
+
+
+@pytest.fixture
+def engine(clickhouse_url):
+    with closing(ServerEngine(clickhouse_url, create=True)) as opened:
+        yield opened
+
+
+def test_an_error_that_passes_may_be_tried_again_and_a_wrong_statement_may_not(engine):
+    def fail(code):
+        engine.fetch(f"SELECT throwIf(1, 'cause', toInt32({code})) SETTINGS allow_custom_error_code_in_throwif = 1")
+
+    for code in (745, 439, 201, 499, 722, 285, 75, 241, 252, 999):
+        with pytest.raises(StoreUnavailable, match="cause"):
+            fail(code)
+    for code in (47, 60, 62, 497):  # an unknown column or table, bad syntax, and no right
+        with pytest.raises(QueryFailed, match="cause"):
+            fail(code)
+
+
+def test_the_first_insert_after_a_disconnect_has_its_settings(engine):
+    seen = "waits UInt8 DEFAULT NOT getSetting('async_insert')"
+    engine.execute(f"CREATE TABLE probe (n UInt64, {seen}) ENGINE = MergeTree PARTITION BY n ORDER BY n")
+    engine.close()
+    engine.insert("probe", encode_block({"n": "UInt64"}, [{"n": range(101)}]))  # the default allows 100 partitions
+    assert engine.fetch("SELECT count(), min(waits) FROM probe") == [(101, 1)]

@@ -1,4 +1,3 @@
-import asyncio
 import json
 import os
 import ssl
@@ -9,7 +8,6 @@ from contextlib import ExitStack
 from datetime import UTC
 
 import pytest
-from aiokafka.errors import KafkaConnectionError
 
 from dealstream.main import main
 from schemas.errors import BadInput
@@ -60,16 +58,6 @@ def use(monkeypatch, certificates):
     return set_variables
 
 
-async def send_with_faust(cluster, value):
-    import faust
-
-    app = faust.App(cluster.prefix, **cluster.faust_options())
-    try:
-        await (await app.send(cluster.topic("quotes"), value=value, value_serializer="raw"))
-    finally:
-        await app.producer.stop()
-
-
 @pytest.mark.parametrize(
     ("listener", "settings"),
     [
@@ -85,9 +73,8 @@ def test_every_kind_of_client_gets_in(broker, use, listener, settings):
     producer = cluster.producer()
     producer.produce(cluster.topic("quotes"), b"librdkafka")
     assert producer.flush(60) == 0
-    asyncio.run(send_with_faust(cluster, b"faust"))
-    assert [message.value() for message in messages_in(cluster, "quotes")] == [b"librdkafka", b"faust"]
-    assert "hunter2" not in repr((cluster.security, cluster.faust_options()))
+    assert [message.value() for message in messages_in(cluster, "quotes")] == [b"librdkafka"]
+    assert "hunter2" not in repr(cluster.security)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +86,7 @@ def test_every_kind_of_client_gets_in(broker, use, listener, settings):
         ("MUTUAL", "127.0.0.1", {"PROTOCOL": "SSL"} | TRUST, "cannot reach Kafka"),
     ],
 )
-def test_a_wrong_password_or_certificate_stops_both_libraries(
+def test_a_wrong_password_or_certificate_is_refused_and_not_shown(
     broker, use, monkeypatch, capfd, caplog, listener, host, settings, cause
 ):
     monkeypatch.setattr(admin, "CONNECT_SECONDS", 2)
@@ -107,9 +94,7 @@ def test_a_wrong_password_or_certificate_stops_both_libraries(
     cluster = Cluster(broker.address(listener).replace("127.0.0.1", host), "p")
     with pytest.raises(BadInput, match=cause) as refusal:
         cluster.admin()
-    with pytest.raises(KafkaConnectionError) as fausts_refusal:
-        asyncio.run(send_with_faust(cluster, b""))
-    assert "hunter2" not in repr((refusal.value, fausts_refusal.value, capfd.readouterr(), caplog.text))
+    assert "hunter2" not in repr((refusal.value, capfd.readouterr(), caplog.text))
 
 
 @pytest.mark.parametrize(
@@ -173,11 +158,12 @@ def test_the_composed_services_deal_over_tls_and_a_registry_with_only_the_docume
         return main([*words, *[str(tmp_path / "inputs.jsonl")] * bool(lines), "--kafka", broker.address("LOGIN")])
 
     def stored_deals():
-        assert [service.poll() for service in services] == [None] * 4, log.read_text()
+        assert [service.poll() for service in services] == [None] * len(services), log.read_text()
         main(["sql", "SELECT id, price FROM deals", "--format", "csv", "--clickhouse", clickhouse_url])
         return capsys.readouterr().out.split()[1:]
 
     use(TLS_LOGIN)
+    use({"JWT_SECRET": "hunter2" * 5, "WEB_PORT": "0"}, "DEALSTREAM_")
     replacements = {
         "kafka:19092": broker.address("LOGIN"),
         "clickhouse://dealstream@clickhouse:9000/dealstream": clickhouse_url,
@@ -192,8 +178,9 @@ def test_the_composed_services_deal_over_tls_and_a_registry_with_only_the_docume
         registry = stack.enter_context(emptied_behind_gateway(real_registry))
         monkeypatch.setenv("DEALSTREAM_SCHEMA_REGISTRY", registry.url)
         output = stack.enter_context(log.open("ab"))
-        services = [start_composed(stack, command, replacements, output) for command in own_commands().values()]
-        eventually(lambda: log.read_text().count('"message": "ready"') >= 4 or stored_deals())
+        names = ("sequencer", "sink", "dealer-1", "dealer-2", "dealer-3", "web")  # the feed has a test of its own
+        services = [start_composed(stack, own_commands()[name], replacements, output) for name in names]
+        eventually(lambda: log.read_text().count('"message": "ready"') >= len(names) or stored_deals())
 
         assert run_as("back-office", "send", lines=[always_open, account, deposit]) == 0
         (report,) = submit(Cluster(broker.address("LOGIN"), "dealstream"), Report(account=7, id="r"), seconds=90)

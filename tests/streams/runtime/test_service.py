@@ -67,7 +67,7 @@ def test_logs_are_json_lines_and_leave_out_libraries_debugging(capsys, monkeypat
     monkeypatch.setenv("DEALSTREAM_LOG_LEVEL", "debug")
     with service("dealer"):
         logging.getLogger("streams.any").debug("two\nlines", extra={"shard": 3})
-        logging.getLogger("aiokafka.conn").debug("password")
+        logging.getLogger("httpx").debug("password")
     lines = [json.loads(line) for line in capsys.readouterr().err.splitlines()]
     assert [line["message"] for line in lines] == ["started", "two\nlines", "stopped"]
     assert lines[1].items() >= {"service": "dealer", "level": "debug", "shard": 3}.items()

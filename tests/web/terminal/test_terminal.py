@@ -59,7 +59,7 @@ def test_a_client_deals_changes_closes_and_disputes_by_keyboard(browser, broker)
         page.keyboard.press("Enter")
         expect(page.locator("#claims tbody")).to_contain_text("Refused")
         press(page, "Evidence")
-        expect(page.locator("#evidence").get_by_text(HOSTILE)).to_be_visible()
+        expect(page.locator("#evidence").get_by_text(HOSTILE, exact=True)).to_be_visible()
         assert page.locator("img").count() == 0
 
     (claim,) = client.get("claims")
