@@ -26,7 +26,7 @@ _SERVE_CHDB = """import chdb
 chdb._chdb.query(
     "SYSTEM START LISTEN TCP; SELECT sleepEachRow(1) FROM system.numbers "
     "SETTINGS max_block_size = 1, function_sleep_max_microseconds_per_block = 0 FORMAT Null", "CSV", path="data")"""
-_CHDB_CONFIG = "<clickhouse><listen_host>127.0.0.1</listen_host><tcp_port>{port}</tcp_port>{more}</clickhouse>"
+_CHDB_CONFIG = "<clickhouse><listen_host>127.0.0.1</listen_host><tcp_port>{port}</tcp_port></clickhouse>"
 
 # Current servers still take the old root element.
 _CONFIG = """<yandex>
@@ -61,13 +61,13 @@ _USERS = """<yandex>
 class LocalClickHouse:
     """chdb-core's engine. Keeps its port and folder, so it can be stopped or killed and started again."""
 
-    def __init__(self, folder: Path, more_config: str = "") -> None:
+    def __init__(self, folder: Path) -> None:
         self.folder = folder.resolve()
         self.port, self.tls_port = _free_ports()
         self._ports = [self.port]
         self._process: subprocess.Popen[bytes] | None = None
         self.folder.mkdir(parents=True, exist_ok=True)
-        (self.folder / "config.xml").write_text(_CHDB_CONFIG.format(port=self.port, more=more_config))
+        (self.folder / "config.xml").write_text(_CHDB_CONFIG.format(port=self.port))
 
     def url(self, database: str = "dealstream") -> str:
         return f"clickhouse://127.0.0.1:{self.port}/{database}"

@@ -107,3 +107,22 @@ def test_what_an_old_engine_left_out_is_applied_after_its_upgrade(tmp_path, monk
     with open_store(tmp_path, None) as store:
         assert store.age_notice() is None
         assert store.query("SELECT time FROM deals").types == ["DateTime64(6, 'UTC')"]
+
+
+def test_on_a_replicated_database_every_table_is_asked_for_as_replicated(clickhouse_url, monkeypatch):
+    """No server here can replicate, so it only parses each such statement, and then makes the plain table."""
+    asked, plain = set(), ServerEngine.execute
+
+    def execute(engine, sql):
+        if "ENGINE = Replicated" in sql:
+            assert engine.fetch(f"EXPLAIN AST {sql}")
+            asked.add(re.match(r"CREATE TABLE IF NOT EXISTS (\w+)", sql)[1])
+        plain(engine, sql.replace("ENGINE = Replicated", "ENGINE = "))
+
+    engine = ServerEngine(clickhouse_url, create=True)
+    engine.is_replicated = True
+    monkeypatch.setattr(ServerEngine, "execute", execute)
+    migrations.migrate(engine, create=True, current=True)
+    made = engine.fetch("SELECT name FROM system.tables WHERE database = currentDatabase() AND engine != 'View'")
+    engine.close()
+    assert {name.decode() for (name,) in made} == asked - {"journal_rows"} | {"input_rows"}

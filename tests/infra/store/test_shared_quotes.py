@@ -137,6 +137,6 @@ def test_a_store_of_the_first_release_opens_whole_and_goes_on(location, tmp_path
         assert store.fetch(everything) == before
         assert list(store.read_journal(1)) == [piece(JOURNALS[1], 0, 4250)]
         store.write_journal([piece(taken, 4000) for taken in JOURNALS])
-        store._delete("migrations", "version = 10")  # as if it had died just before recording that
+        store._delete("migrations", "version = 9")  # as if it had died just before recording that
     with open_store(*location) as store:
         check_whole(store)
