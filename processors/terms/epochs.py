@@ -20,6 +20,7 @@ class Rules:
     priced_return_is_ioc: bool  # FILL-DEPTH
     free_hedge_when_netting: bool  # MARGIN-CHECK took a netting reversal for a hedge
     archives_only_idle: bool  # DESK-ARCHIVE
+    guards_dealers_price: bool  # DESK-PRICE holds even under a rulebook that lacks its key
     answers_every_change: bool  # set_symbol and set_group always log something, and a misspelt name gets a hint
 
 
@@ -40,6 +41,7 @@ _SECOND = Rules(
     priced_return_is_ioc=True,
     free_hedge_when_netting=False,
     archives_only_idle=True,
+    guards_dealers_price=True,
     answers_every_change=True,
 )
 _FIRST = Rules(
@@ -52,6 +54,7 @@ _FIRST = Rules(
     priced_return_is_ioc=False,
     free_hedge_when_netting=True,
     archives_only_idle=False,
+    guards_dealers_price=False,
     answers_every_change=False,
 )
 

@@ -88,16 +88,19 @@ _WITH_UNITS = {
 
 
 # What a rulebook that was journaled before a key existed means by lacking it.
-WHEN_ABSENT: Keys = {
+_WHEN_ABSENT: Keys = {
     "margin_call_reset": "0",
     "tiers_currency": "none",
     "swap_free": "false",
-    "dealer_max_percent": "none",
     "phone_dealing": "true",
     "robot_stops": "true",
     "dealer_claim_days": "none",
 }
-_ABSENT_VALUES = {key: RULEBOOK_KEYS[key](text) for key, text in WHEN_ABSENT.items()}
+
+
+def when_absent(rules: Rules) -> Keys:
+    """A stored run may never be given a newer rulebook, yet a dealer's slip must not pay there."""
+    return _WHEN_ABSENT | {"dealer_max_percent": "2" if rules.guards_dealers_price else "none"}
 
 
 def build_group(name: str, keys: Keys, rulebooks: dict[str, Keys], currencies: Currencies, rules: Rules) -> GroupSpec:
@@ -111,7 +114,7 @@ def build_group(name: str, keys: Keys, rulebooks: dict[str, Keys], currencies: C
             inherited, tables = read_with_tables(rulebooks[rulebook], RULEBOOK_KEYS, rules, f"rulebook {rulebook}: ")
     problems += (f"{path}{key} is missing" for key in ("rulebook", "currency", "leverage") if keys.get(key) is None)
     problems.raise_any()
-    values = _ABSENT_VALUES | inherited | own
+    values = {key: RULEBOOK_KEYS[key](text) for key, text in when_absent(rules).items()} | inherited | own
     for key in GROUP_KEYS:
         if key not in values:
             raise BadInput(f"{path}{key} is missing")

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from processors.terms.changes import value_text
-from processors.terms.groups import WHEN_ABSENT
+from processors.terms.groups import when_absent
 from processors.terms.keys import GROUP_KEYS, SYMBOL_KEYS
 from processors.terms.layers import layers, over
 from processors.terms.settings import Settings
@@ -50,7 +50,7 @@ def _of_group(settings: Settings, group: str, key: str) -> Term:
         return Term(key, value_text(own[key]), f"groups.{group}", live)
     if (value := settings.state.rulebooks[rulebook].get(key)) is not None:
         return Term(key, value_text(value), f"rulebook {rulebook}", live)
-    return Term(key, value_text(WHEN_ABSENT[key]), "default", live)
+    return Term(key, value_text(when_absent(settings.rules)[key]), "default", live)
 
 
 def _of_symbol(settings: Settings, group: str, symbol: str, key: str) -> Term:

@@ -142,7 +142,7 @@ def _client_config(urls: str) -> dict[str, object]:
         "ssl.certificate.location": tls.cert_file,
         "ssl.key.location": tls.key_file,
         "ssl.key.password": tls.key_password,
-        "timeout": 5,  # by default it waits for ever
+        "timeout": 15,  # by default it waits for ever
         "max.retries": 2,
         "retries.wait.ms": 100,
     }

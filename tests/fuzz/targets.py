@@ -1,6 +1,9 @@
 """What must hold for any bytes. Each target has seeds, and raises if it does not hold."""
 
 from contextlib import suppress
+from io import BytesIO
+
+from fastavro import schemaless_reader
 
 from processors.checkpoint import account_state
 from processors.dealer import Dealer
@@ -13,7 +16,7 @@ from schemas.journal import Deployment
 from schemas.limits import check_input
 from streams.dealing.cursor import Cursor
 from streams.files.own_clock import batch_of
-from streams.sequencer.plain_quotes import plain_quote
+from streams.sequencer.plain_quotes import match_plain_quote
 from tests.support.flows import Flow
 from tests.support.frames import framer, queued
 
@@ -23,10 +26,14 @@ FORMATS = list(known_formats().values())
 def quote(body):
     """Whatever the sequencer's short cut takes, fastavro reads alike and the limits allow."""
     message = format_of(Quote).header + body
-    if (found := plain_quote(message)) is not None:
+    if (found := match_plain_quote(message)) is not None:
         record = decode(message)
         check_input(record)
-        assert record == Quote(time=found[0], symbol=found[1], bid_e9=found[2], ask_e9=found[3])
+        kinds = ("long", "string", "long", "long")
+        time, symbol, bid, ask = (
+            field and schemaless_reader(BytesIO(field), kind) for field, kind in zip(found.groups(), kinds, strict=True)
+        )
+        assert record == Quote(time=time, symbol=symbol, bid_e9=bid, ask_e9=ask)
 
 
 def record(data):

@@ -60,5 +60,5 @@ def test_a_claim_about_a_time_with_no_history_has_a_page_too(broker):
 def test_the_commands_that_the_demo_prints_settle_its_claim(tmp_path, capsys):
     assert main(["demo", "--data", str(tmp_path / "demo")]) == 0
     commands = [shlex.split(line)[1:] for line in capsys.readouterr().out.splitlines() if "dealstream dispute" in line]
-    assert [main(words) for words in commands] == [0, 0]
+    assert [main(words) for words in commands] == [0, 0, 0]
     assert ": settled (CLAIM-" in capsys.readouterr().out

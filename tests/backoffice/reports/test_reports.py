@@ -22,6 +22,7 @@ from tests.support.log_figures import grouped, percent, rounded, total
 CONTRACTS = {"EURUSD": ("EUR", "USD", 100_000), "USDJPY": ("USD", "JPY", 100_000), "XAUUSD": ("XAUUSD", "USD", 100)}
 STOP_OUT_LEVELS = {"usd": 10, "eur": 20, "jpy": 50}
 MINUTE = timedelta(minutes=1)
+OF_THE_DESK = ("operations", "requests", "dealers", "notices", "inactive")  # tests/backoffice/desk has their figures
 
 
 class Expected:
@@ -269,7 +270,7 @@ def selections(report):
     yield Selection(**{name: values[name][0] for name in report.filters})
 
 
-@pytest.mark.parametrize("name", REPORTS)
+@pytest.mark.parametrize("name", [name for name in REPORTS if name not in OF_THE_DESK])
 def test_report_equals_the_figures_from_the_log(run, store, name):
     report, broker = REPORTS[name], read_broker(store)
     columns = [column for column in report.names if name != "positions" or column not in ("price", "profit")]

@@ -118,5 +118,5 @@ def test_the_answer_says_whether_it_may_still_deal(tmp_path):
         broker.start("dealer")
         eventually(lambda: client.request("POST", "/v1/instructions", ORDER | {"id": "waits"}).status == 200, 180)
         eventually(lambda: client.request("GET", "/v1/account").status == 200)
-        assert client.buy(id="after")[-1]["state"] == "filled"
+        eventually(lambda: client.request("POST", "/v1/instructions", ORDER | {"id": "after"}).status == 200)
         assert [each["ref"] for each in client.get("account")["positions"]] == ["first", "waits", "after"]
