@@ -5,7 +5,7 @@ Only for what a shard writes on every step, where fastavro's union handling cost
 """
 
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -19,6 +19,9 @@ _LAST = [bytes([low]) for low in range(128)] + [
 ]
 _MORE = [bytes([low | 128, high | 128]) for high in range(128) for low in range(128)]
 _LENGTH = _LAST[::2]
+_LOW = _MORE[::2]  # the first two bytes of a longer number that is not negative, by its low bits
+_LOW_BITS = 13
+_MANY = 16
 
 
 @lru_cache(maxsize=4096)  # the records of one step share their time, position, account and ticket
@@ -36,13 +39,29 @@ def _wide_decimal(unscaled: int) -> bytes:
     return long_bytes(len(data)) + data
 
 
-def _block(items: list[bytes]) -> bytes:
+def array_bytes(items: Sequence[bytes]) -> bytes:
     return long_bytes(len(items)) + b"".join(items) + b"\0" if items else b"\0"
+
+
+def longs_bytes(values: Sequence[int]) -> list[bytes]:
+    """Of each. Times, offsets and prices that lie together have few different high bits, which are written once."""
+    if len(values) < _MANY or min(values) >> _LOW_BITS < 1:
+        return list(map(long_bytes, values))
+    highs = {high: long_bytes(high << _LOW_BITS)[2:] for high in {each >> _LOW_BITS for each in values}}
+    mask = (1 << _LOW_BITS) - 1
+    return [_LOW[each & mask] + highs[each >> _LOW_BITS] for each in values]
+
+
+def _texts_bytes(values: Sequence[str]) -> list[bytes]:
+    counted = {each: long_bytes(len(data := each.encode())) + data for each in set(values)}
+    return list(map(counted.__getitem__, values))
 
 
 _SCOPE = {
     "_long": long_bytes,
-    "_block": _block,
+    "_block": array_bytes,
+    "_longs": longs_bytes,
+    "_strings": _texts_bytes,
     "_wide_decimal": _wide_decimal,
     "_LENGTH": _LENGTH,
     "_pack": struct.Struct(">Bq").pack,
@@ -71,7 +90,11 @@ class _Compiler:
         if schema.get("logicalType") == "decimal":
             return f"_pack(16, {value})" if schema["scale"] == DECIMALS else f"_wide_decimal({value})"
         if schema["type"] == "array":
-            return f"_block(list(map({self.function(schema['items'])}, {value})))"
+            items = schema["items"]
+            plain = items["type"] if isinstance(items, dict) else items
+            if plain in ("long", "string"):
+                return f"(_block(_{plain}s({value})) if {value} else b'\\0')"
+            return f"_block(list(map({self.function(items)}, {value})))"
         if schema["type"] == "map":
             pair = f"{self.function('string')}(key) + {self.function(schema['values'])}(item)"
             return f"_block([{pair} for key, item in {value}.items()])"

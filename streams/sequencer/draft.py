@@ -4,20 +4,18 @@ A frame's columns are Avro arrays, whose items are the very bytes that each quot
 never decoded: its bytes are joined once, for all the shards.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from processors.routing import shards_of
 from schemas.codec import fast_encode
-from schemas.fast_writer import long_bytes
+from schemas.fast_writer import array_bytes, longs_bytes
 from schemas.frames import Frame, Origins, Span
 from schemas.journal import Batch, Deployment, Entry
 from streams.sequencer.plain_quotes import QuoteFields, fields_of
 
 _QUOTE_COLUMNS = 5  # the first arrays of a batch
 _EMPTY_ARRAYS = _QUOTE_COLUMNS + 2 + 2 + 2  # of a frame without inputs: its batch, its rows and its entries
-_LOW_BITS = 13
-_LOW = [long_bytes(low | 1 << _LOW_BITS)[:2] for low in range(1 << _LOW_BITS)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,13 +54,13 @@ class Draft:
 
     def packed(self, spans: list[Span]) -> Iterator[Packed]:
         """Each frame is encoded without its quotes, which then take the place of its empty arrays."""
-        columns, rows = self._columns(), _array(list(map(long_bytes, self.sources))) + _array(_varints(self.offsets))
+        columns, rows = self._columns(), _origins_bytes(self.sources, self.offsets)
         for shard, (batch, origins) in enumerate(self._others):
             message = fast_encode(Frame(self._deployment, shard, spans, Batch(), Origins(), Origins()))
             head, middle, tail = message[:-_EMPTY_ARRAYS], b"\0\0", b"\0\0"
             if batch.entries:
                 message = fast_encode(Frame(self._deployment, shard, spans, batch, Origins(), origins))
-                tail = _array(list(map(long_bytes, origins.sources))) + _array(_varints(origins.offsets))
+                tail = _origins_bytes(origins.sources, origins.offsets)
                 head, middle = message[: len(head)], message[len(head) + _QUOTE_COLUMNS : -len(tail) - 2]
             yield Packed(shard, b"".join((head, columns, middle, rows, tail)), bool(self.times or batch.entries))
 
@@ -70,18 +68,11 @@ class Draft:
         if not self.times:
             return bytes(_QUOTE_COLUMNS)
         own_times, *others = zip(*self.fields, strict=True)
-        times = list(map(long_bytes, self.times))
+        times = longs_bytes(self.times)
         if None in own_times:
             own_times = tuple(own or time for own, time in zip(own_times, times, strict=True))
-        return b"".join(map(_array, (times, own_times, *others)))
+        return b"".join(map(array_bytes, (times, own_times, *others)))
 
 
-def _array(items: Sequence[bytes]) -> bytes:
-    return long_bytes(len(items)) + b"".join(items) + b"\0" if items else b"\0"
-
-
-def _varints(offsets: list[int]) -> list[bytes]:
-    """Offsets never repeat, but their high bits do."""
-    highs = {high: long_bytes(high << _LOW_BITS)[2:] for high in {offset >> _LOW_BITS for offset in offsets}}
-    mask = (1 << _LOW_BITS) - 1
-    return [_LOW[each & mask] + highs[each >> _LOW_BITS] if each > mask else long_bytes(each) for each in offsets]
+def _origins_bytes(sources: list[int], offsets: list[int]) -> bytes:
+    return array_bytes(longs_bytes(sources)) + array_bytes(longs_bytes(offsets))

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from schemas.chains import LOG_START, journal_hashes, journal_start, log_hash, seal
-from schemas.codec import decode, encode
+from schemas.codec import decode, encode, fast_encode
 from schemas.inputs import Clock, Deposit, Level, Quote
-from schemas.journal import Deployment, Entry
+from schemas.journal import Batch, Deployment, Entry, Taken
 from schemas.log import DuplicateRecord, LogRecord, MarginCallRecord, StopOutRecord
 from schemas.numbers import ONE
 from streams.files.own_clock import batch_of
@@ -84,3 +84,10 @@ def test_records_that_differ_only_in_type_have_different_hashes() -> None:
     (call,), (stop,) = (seal(LOG_START, [kind(1, 2, None)]) for kind in (MarginCallRecord, StopOutRecord))
     assert call[10:-32] == stop[10:-32]
     assert call[-32:] != stop[-32:]
+
+
+@pytest.mark.parametrize("least", [-(2**63), -20_000, 0, 8_191, 8_192, 2**27 - 9_000, 2**50, 2**63 - 40_000])
+def test_a_long_column_of_any_numbers_is_written_as_fastavro_writes_it(least):
+    numbers = list(range(least, least + 40_000, 61))
+    taken = Taken(0, 1, bytes(32), Batch(numbers, numbers[::-1], ["EURUSD", "Öl"] * 20, numbers[:17], numbers[:3]), b"")
+    assert fast_encode(taken) == encode(taken)

@@ -13,7 +13,7 @@ from processors.book.desk import Desk
 from processors.fills import deals
 from processors.margin.equity import exact_equity
 from schemas.fields import TICKETS_PER_ACCOUNT
-from schemas.log import LogRecord, OrderRecord
+from schemas.log import BalanceRecord, LogRecord, OrderRecord
 from schemas.numbers import MAX_NUMBER
 from schemas.state import Position
 from schemas.times import NEVER_US
@@ -106,7 +106,10 @@ class TrueAccount:
             return
         real = self._real = self._real or Rerun(self._history, self.number, self.desk.now)
         real.deal(real.read(last_position=position))
-        loan = max(exact_equity(real.account)[0] - self.equity, 0)
+        # What that very step really forgave is no profit, and lending it would undo the stop-out that led to it.
+        moves = (each for each in real.records if isinstance(each, BalanceRecord) and each.position == position)
+        forgiven = sum(each.amount for each in moves if each.reason == "negative_balance")
+        loan = max(exact_equity(real.account)[0] - forgiven - self.equity, 0)
         self.set_loan(min(loan, self._loan) if only_less else loan)
 
     def set_loan(self, loan: int) -> None:

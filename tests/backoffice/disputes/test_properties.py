@@ -111,7 +111,8 @@ class FlowHistory:
         self.journal = lambda *_: iter([batch_of(flow.entries)])
 
 
-@pytest.mark.parametrize("seed", range(5 * len(SEEDS)))
+# In the flows 23 and 96, an adjustment stops an account out, and its negative balance is forgiven.
+@pytest.mark.parametrize("seed", sorted({*range(5 * len(SEEDS)), 23, 96}))
 def test_with_no_error_to_take_out_the_true_history_is_the_real_one(seed):
     flow = (DeskFlow if seed % 3 else Flow)(seed)
     start = flow.entries[40].time + 1
