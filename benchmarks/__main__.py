@@ -25,6 +25,7 @@ ROWS = {
     "feed": "feed.updates_a_second",
     "week": "week.into_chdb",
     "bytes": "week.bytes_a_quote",
+    "growth": "growth.bytes_a_day",
     "spike": "spike.claims",
     "dispute": "week.last_hours_dispute",
     "backoffice": "backoffice.on_ten_million_rows",

@@ -69,6 +69,8 @@ def quieten_clients() -> None:
     said: dict[tuple[str, int, str], float] = {}
 
     def is_news(record: logging.LogRecord) -> bool:
+        if "Coordinator load in progress" in record.getMessage():  # every new broker says so, for a moment
+            return False
         kind = record.name, record.lineno, record.getMessage().partition(" ")[0]
         if news := record.created - said.get(kind, 0) > _REPEAT_SECONDS:
             said[kind] = record.created
