@@ -29,7 +29,7 @@ COMMANDS = {
     "token": "make a token for the web service, for a trial",
     "status": "show whether a live pipeline is keeping up",
     "dead-letters": "show the inputs that could not be read",
-    "service": "run the sequencer, a dealer worker or the sink on its own",
+    "service": "run one service of the pipeline on its own",
 }
 
 _EPILOG = """examples:
