@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-import os
 from contextlib import nullcontext
 from functools import partial
 from typing import TYPE_CHECKING
@@ -13,8 +12,6 @@ from dealstream.roles.start import await_deployment
 if TYPE_CHECKING:
     from streams.kafka.cluster import Cluster
     from streams.runtime.service import Service
-
-_NICENESS = 10  # on a machine that it shares with dealing, the sink is the one that can wait
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +27,6 @@ def run(args: argparse.Namespace, cluster: "Cluster", running: "Service") -> Non
     from streams.kafka.outages import patiently
     from streams.sink.service import run_sink
 
-    os.nice(_NICENESS)
     data, clickhouse = options.required_store_location(args)
     with (
         patiently(running, partial(open_store, data, clickhouse, create=True)) as store,

@@ -149,9 +149,10 @@ class Broker:
     def open(self, shards):
         self.start("sequencer", "--config", self.folder / "broker.toml", "--shards", shards)
         self.dealer = self.start("dealer")
-        if self.store:
-            self.start("sink", *self.store)
+        sink = self.start("sink", *self.store) if self.store else None
         self.web = self.start_web(*self.store, "--health-port", 0)
+        if sink:
+            sink.await_text('"ready"')
         self.url = f"http://127.0.0.1:{self.web.port}/"
         self.desk = Client(self.web.port, token("night-desk", "desk"))
         self._sender = Sender(self.cluster)

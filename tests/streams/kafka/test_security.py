@@ -170,7 +170,7 @@ def test_the_composed_services_deal_over_tls_and_a_registry_with_only_the_docume
         "/etc/dealstream/broker.toml": str(EXAMPLES / "broker.toml"),
     }
     always_open = {"type": "set_symbol", "symbol": "EURUSD", "sessions": None}
-    account = {"type": "open_account", "account": 7, "group": "pro"}
+    account = {"type": "open_account", "account": 7, "group": "raw"}
     deposit = {"type": "deposit", "account": 7, "id": "d", "amount": "1000"}
     order = {"type": "open", "account": 7, "id": "a", "symbol": "EURUSD", "side": "buy", "volume": "0.01"}
     log = tmp_path / "services.log"
@@ -207,7 +207,7 @@ def test_the_composed_services_deal_over_tls_and_a_registry_with_only_the_docume
         assert [json.loads(line)["value"] for line in capsys.readouterr().out.splitlines()] == [b"junk".hex()]
         for service in services:
             service.terminate()
-        assert [service.wait(60) for service in services] == [0] * 4
+        assert [service.wait(60) for service in services] == [0] * len(names)
     assert main(["verify", "--clickhouse", clickhouse_url]) == 0
     assert "hunter2" not in log.read_text()
     assert "authoriz" not in log.read_text().lower()
