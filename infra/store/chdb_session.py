@@ -4,7 +4,9 @@ import fcntl
 import os
 import re
 import threading
+import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -13,6 +15,9 @@ from infra.store.engine import QueryFailed, error_text
 from schemas.errors import BadInput
 
 ENGINE_FOLDER = "clickhouse"
+
+_SWEEP_SECONDS = 2
+_NEWLY_MERGED = "SELECT path FROM system.parts WHERE active AND level > 0 AND modification_time > now() - 300"
 
 # `query` is anyone's, and may change nothing; `header` gives its names and types as two lines of JSON.
 Verb = Literal["execute", "insert", "query", "header"]
@@ -23,6 +28,7 @@ class _Hold:
     folder: Path
     lock_fd: int
     sessions: int = 0
+    written: bool = False
 
 
 _holds: dict[Path, _Hold] = {}
@@ -51,6 +57,7 @@ class ChdbSession:
 
         try:
             if verb == "insert":
+                self._hold.written = True
                 with self._connection(read_only=False).send_insert(sql, "Native") as inserter:
                     inserter.append(data)
                     inserter.finish()
@@ -63,6 +70,8 @@ class ChdbSession:
 
     def close(self) -> None:
         with _holds_lock:
+            if self._hold.sessions == 1 and self._hold.written and False in self._connections:
+                _drop_merged_parts(self._connections[False])
             while self._connections:
                 self._connections.popitem()[1].close()
             self._hold.sessions -= 1
@@ -90,6 +99,22 @@ class ChdbSession:
                 connection = self._connections[read_only] = chdb.connect(str(self._hold.folder / ENGINE_FOLDER))
             connection.query("SET readonly = 2" if read_only else "SET max_partitions_per_insert_block = 0")
         return self._connections[read_only]
+
+
+def _drop_merged_parts(connection: Any) -> None:
+    """chDB sweeps only twice a minute, so a short run would leave every part that it had merged into another."""
+    from chdb import ChdbError
+
+    with suppress(ChdbError, RuntimeError, OSError):  # it only saves room, and the next writer tries again
+        connection.query("SYSTEM STOP MERGES")
+        for part in connection.query(_NEWLY_MERGED, "LineAsString").bytes().splitlines():
+            for path in Path(os.fsdecode(part)).iterdir():
+                with path.open("rb") as file:
+                    os.fsync(file.fileno())  # before the only copy on disk goes
+        deadline = time.monotonic() + _SWEEP_SECONDS
+        while connection.query("SELECT 1 FROM system.parts WHERE NOT active").bytes() and time.monotonic() < deadline:
+            connection.query("SYSTEM START CLEANUP")
+            time.sleep(0.02)
 
 
 def _lock(folder: Path) -> int:

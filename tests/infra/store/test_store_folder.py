@@ -4,6 +4,7 @@ import socket
 import stat
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -68,3 +69,15 @@ def test_commands_on_one_folder_wait_for_each_other(tmp_path):
     open_store(tmp_path, None, create=True).close()
     commands = [sql_command(tmp_path, "SELECT sleep(0.5) AS slept") for _ in range(2)]
     assert [command.communicate()[0] for command in commands] == ['{"slept": 0}\n'] * 2
+
+
+def test_a_writer_leaves_no_part_that_it_has_merged_into_another(tmp_path):
+    with open_store(tmp_path, None, create=True) as store:
+        for _ in range(5):
+            store.bind(Deployment("d", 1))
+        store.fetch("OPTIMIZE TABLE deployment FINAL")
+        ((part,),) = store.fetch("SELECT path FROM system.parts WHERE active AND table = 'deployment'")
+    kept = Path(part.decode())
+    assert [each for each in kept.parent.iterdir() if each.is_dir() and each.name != "detached"] == [kept]
+    with open_store(tmp_path, None) as store:
+        assert store.binding().revision == 5
