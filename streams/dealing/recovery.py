@@ -47,10 +47,9 @@ class Recovery:
         self._history, self._admin, self._deployment, self._shard = history, admin, deployment, shard
         self._open_store, self._pulse = open_store, pulse
         # Read before the checkpoints, so that an epoch which the owner has begun by now has one among them.
+        ends = {topic: history.bounds(topic, shard)[1] for topic in ("taken", "log")}
         self._published = Published(
-            {topic: history.bounds(topic, shard)[1] for topic in ("taken", "log")},
-            history.last(Taken, "taken", shard),
-            history.last(LogRecord, "log", shard),
+            ends, history.last(Taken, "taken", shard, ends["taken"]), history.last(LogRecord, "log", shard, ends["log"])
         )
         self._checkpointed = 0
 

@@ -44,7 +44,7 @@ class Published:
     """How far the owner had come at some moment."""
 
     ends: dict[str, int]  # of taken and log
-    taken: Taken | None
+    taken: Taken | None  # the last before those ends, or reading on from them would go back
     record: LogRecord | None
 
 

@@ -77,9 +77,10 @@ class PartitionReader:
                 self._consumer.unassign()
                 return
 
-    def backwards(self, kind: type[T], topic: str, partition: int) -> Iterator[T]:
-        """Every record, newest first."""
+    def backwards(self, kind: type[T], topic: str, partition: int, before: int | None = None) -> Iterator[T]:
+        """Every record, or those before an offset, newest first."""
         first, end = self.bounds(topic, partition)
+        end = end if before is None else before
         window = _FIRST_WINDOW
         while end > first:
             start = max(first, end - window)
@@ -91,8 +92,8 @@ class PartitionReader:
             yield from reversed(found)
             end, window = start, min(window * 2, _MAX_WINDOW if found else _MAX_EMPTY_WINDOW)
 
-    def last(self, kind: type[T], topic: str, partition: int) -> T | None:
-        return next(self.backwards(kind, topic, partition), None)
+    def last(self, kind: type[T], topic: str, partition: int, before: int | None = None) -> T | None:
+        return next(self.backwards(kind, topic, partition, before), None)
 
     def _next(self, topic: str) -> Message:
         deadline = time.monotonic() + REQUEST_SECONDS

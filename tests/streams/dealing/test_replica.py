@@ -31,6 +31,21 @@ def test_a_standby_stays_behind_what_is_committed_and_takes_over_from_an_open_tr
     assert journal.log() == journal.reference.records
 
 
+def test_an_owner_that_publishes_while_a_standby_starts_raises_no_alarm(journal, monkeypatch):
+    journal.write(journal.frames)
+    last = TopicHistory.last
+    with journal.owner() as owner:
+        journal.deal_on(owner, 6)
+
+        def overtaken(history, *arguments):
+            journal.deal_on(owner, owner.journal.cursor.offset + 3)
+            return last(history, *arguments)
+
+        monkeypatch.setattr(TopicHistory, "last", overtaken)
+        with journal.standby() as replica:
+            assert (replica.dealer.position, replica.dealer.log_hash) == (owner.dealer.position, owner.dealer.log_hash)
+
+
 def test_a_standby_follows_through_an_epoch_that_the_owner_starts(journal, monkeypatch):
     journal.write(journal.frames)
     journal.deal(6)
