@@ -19,6 +19,7 @@ class Hindsight:
     def __init__(self, store: Store, settings: Settings, criteria: Criteria) -> None:
         self._store, self._settings, self.criteria = store, settings, criteria
         self.struck = frozenset(map(key_of, stored.struck_quotes(store)))
+        self._imports = stored.imports(store)
         self.doubts: dict[Key, str] = {}  # why a gap is no spike
         self.ticks, self.undisputed_spikes = cache(self._ticks), cache(self._undisputed_spikes)
         self._best_from = cache(self._best_from_each)
@@ -31,7 +32,7 @@ class Hindsight:
         """CLAIM-OUTAGE"""
         if incident.rule != "CLAIM-OUTAGE":
             return []
-        quotes = stored.imported_quotes(self._store, incident.start, incident.end)
+        quotes = stored.imported_quotes(self._store, incident.start, incident.end, self._imports)
         return [quote for quote in quotes if quote.symbol in incident.symbols]
 
     def best_exit(
@@ -46,7 +47,7 @@ class Hindsight:
         """With enough on either side to tell a spike in the span."""
         reach_us = SLOW_FEED_FACTOR * self.criteria.spike_seconds * SECOND_US
         first = since - reach_us - self.criteria.calm_seconds * SECOND_US
-        return stored.accepted(self._store, self._settings, symbol, first, until + reach_us)
+        return stored.accepted(self._store, self._settings, symbol, first, until + reach_us, self._imports)
 
     def _undisputed_spikes(self, symbol: str, since: int, until: int) -> list[Spike]:
         """Nobody has complained of these quotes, so a slow feed gets no benefit of the doubt."""

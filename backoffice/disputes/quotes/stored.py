@@ -20,6 +20,8 @@ from schemas.times import DAY_US, NEVER_US, SECOND_US
 
 _LONGEST_OUTAGE_US = 7 * DAY_US
 
+Imports = list[tuple[int, int, int]]  # the position of each, and the times of its first and last quotes
+
 
 class Outage(NamedTuple):
     symbol: str
@@ -47,11 +49,15 @@ def strikes(store: Store, quotes: list[PastQuote], comment: str) -> Iterator[Str
             yield Strike(quote=PastQuote(symbol, time, bid_e9, ask_e9), quote_position=position, comment=comment)
 
 
-def imported_quotes(store: Store, since: int, until: int) -> list[PastQuote]:
-    """In time order, each once."""
-    where = f"PREWHERE type = 'quotes_imported' WHERE at_us <= {until} AND until_us >= {since}"
-    rows = store.fetch(f"SELECT DISTINCT position FROM log_rows {where} ORDER BY position")
-    quotes = (quote for (position,) in rows for quote in journaled(store, ImportQuotes, 0, position).quotes)
+def imports(store: Store) -> Imports:
+    rows = store.fetch("SELECT position, at_us, until_us FROM log_rows PREWHERE type = 'quotes_imported'")
+    return sorted(set(rows))
+
+
+def imported_quotes(store: Store, since: int, until: int, known: Imports | None = None) -> list[PastQuote]:
+    """In time order, each once. `known` saves a query."""
+    rows = [at for at, first, last in (imports(store) if known is None else known) if first <= until and last >= since]
+    quotes = (quote for position in rows for quote in journaled(store, ImportQuotes, 0, position).quotes)
     return sorted({key_of(each): each for each in quotes if since <= each.time <= until}.values(), key=lambda e: e.time)
 
 
@@ -62,10 +68,14 @@ def arrived(store: Store, symbol: str, since: int, until: int) -> list[tuple[int
     return store.fetch(f"SELECT DISTINCT {names} FROM quote_rows WHERE {where} ORDER BY time_us, position")
 
 
-def accepted(store: Store, settings: Settings, symbol: str, since: int, until: int) -> list[Tick]:
+def accepted(
+    store: Store, settings: Settings, symbol: str, since: int, until: int, known: Imports | None = None
+) -> list[Tick]:
     """With the imported quotes merged in, at the position 0. Positions are those of shard 0."""
     imported = [
-        (e.time, 0, e.time, e.bid_e9, e.ask_e9) for e in imported_quotes(store, since, until) if e.symbol == symbol
+        (e.time, 0, e.time, e.bid_e9, e.ask_e9)
+        for e in imported_quotes(store, since, until, known)
+        if e.symbol == symbol
     ]
     gate, rows = Gate(settings), merge(arrived(store, symbol, since, until), imported)
     return list(
