@@ -115,12 +115,17 @@ def check_volume(spec: SymbolSpec, lots: int, whole_position: int | None = None)
     return Refusal("invalid_volume", f"{number_text(lots)} lots is not from {low} to {high} in steps of {step}")
 
 
+def check_no_close_waits(account: Account, position: Position) -> Refusal | None:
+    for request in requests_of(account):
+        if request.ticket == position.ticket:
+            message = f"the close {request.instruction.id} of ticket {position.ticket} is waiting for the dealer"
+            return Refusal("frozen", message, QUEUE_RULE)
+    return None
+
+
 def check_frozen(account: Account, market: Market, target: Order | Position) -> Refusal | None:
-    if account.waiting is not None and isinstance(target, Position):
-        for request in requests_of(account):
-            if request.ticket == target.ticket:
-                message = f"the close {request.instruction.id} of ticket {target.ticket} is waiting for the dealer"
-                return Refusal("frozen", message, QUEUE_RULE)
+    if isinstance(target, Position) and (refusal := check_no_close_waits(account, target)):
+        return refusal
     points = account.terms(market).freeze_level
     if not points:
         return None

@@ -31,6 +31,7 @@ def open_position(desk: Desk, account: Account, request: Open, confirmed: bool =
         or checks.check_market(desk, market, 0 if reduces else sign, terms)
         or checks.check_quote(desk, account, market)
         or checks.check_volume(terms, lots, met.volume if met and met.sign != sign else None)
+        or (checks.check_no_close_waits(account, met) if met and not confirmed else None)
     ):
         return refusal
     agreed = agree(desk, account, market, request, sign, lots, confirmed)

@@ -4,7 +4,7 @@ from processors.book.desk import Desk
 from processors.book.market import Market
 from processors.book.refusals import Refusal, log_refusal
 from processors.book.waiting import log_change
-from processors.operations.account_terms import refresh
+from processors.operations import account_terms
 from processors.schedule import rollover
 from processors.terms import timeline
 from processors.terms.epochs import rules_of
@@ -39,22 +39,28 @@ def take_settings(desk: Desk, operation: SettingsInput) -> None:
     if isinstance(operation, Notice):
         desk.log(NoticeRecord(operation.text, operation.group), _RULES[Notice], None)
     is_set = isinstance(operation, SetSymbol | SetGroup) and step.change is None
-    _take_step(desk, step, operation if is_set and desk.rules.answers_every_change else None)
+    _log_step(desk, desk.settings, step, operation if is_set and desk.rules.answers_every_change else None)
+    _put_in_force(desk, step.settings)
     take_due(desk)
 
 
 def take_due(desk: Desk) -> None:
-    """TERMS-WHEN"""
-    while desk.settings.next_due <= desk.now:
-        _take_step(desk, timeline.take_due(desk.settings))
+    """TERMS-WHEN. The changes of one moment apply together: nobody is stopped out between two halts that meet."""
+    settings = desk.settings
+    while settings.next_due <= desk.now:
+        step = timeline.take_due(settings)
+        _log_step(desk, settings, step)
+        settings = step.settings
+    if settings is not desk.settings:
+        _put_in_force(desk, settings)
 
 
-def _take_step(desk: Desk, step: Step, to_answer: SettingsInput | None = None) -> None:
+def _log_step(desk: Desk, before: Settings, step: Step, to_answer: SettingsInput | None = None) -> None:
     if step.change is not None:
         log_change(desk, None, step.change, step.state)
         if step.problem is not None:
             log_refusal(desk, None, step.change.action, Refusal("invalid_request", step.problem, "TERMS-WHEN"))
-    changed = step.settings.changes_since(desk.settings) if desk.settings.file is not None else []
+    changed = step.settings.changes_since(before) if before.file is not None else []
     if not changed and isinstance(to_answer, SetSymbol | SetGroup):
         # Whoever waits for its answer is told what the keys already were.
         table = f"symbols.{to_answer.symbol}" if isinstance(to_answer, SetSymbol) else f"groups.{to_answer.group}"
@@ -62,7 +68,6 @@ def _take_step(desk: Desk, step: Step, to_answer: SettingsInput | None = None) -
         changed = [(path, texts.get(path)) for path in sorted(f"{table}.{key}" for key in to_answer.keys)]
     for key, value in changed:
         desk.log(SettingRecord(key, value), _RULE, None)
-    _put_in_force(desk, step.settings)
 
 
 def _put_in_force(desk: Desk, new: Settings) -> None:
@@ -76,7 +81,9 @@ def _put_in_force(desk: Desk, new: Settings) -> None:
     expired = {name for name in symbols if new.symbols[name].expires <= desk.now}
     for account in desk.accounts_in_order() if exposed or groups else ():
         if account.number in exposed or account.group.name in groups:
-            refresh(desk, account, account.group.name)
+            account_terms.refresh(desk, account, account.group.name)
+            if account.waiting is not None:
+                account_terms.take_due(desk, account)  # its own changes of this moment, before it is judged
             if expired:
                 rollover.expire_contracts(desk, account, expired)
             stop_out.settle(desk, account)
