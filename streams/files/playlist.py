@@ -68,7 +68,7 @@ class Playlist:
         if self._spool is None:
             spool, unread = Spool(), set(self._arguments)
             sides: dict[str | None, Sides] = {}
-            files = [file for argument in self._arguments for file in files_of(argument)]
+            files = [file for argument in self._arguments for file in files_of(argument, self.readings.left_out)]
             for done, file in enumerate(files):
                 for source in sources(file):
                     with reading(source.label):

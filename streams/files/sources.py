@@ -23,6 +23,21 @@ JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
 
 _NOTE_SUFFIXES = (".txt", ".log", ".json")  # These may hold ticks, or a vendor's notes on them.
 _DATA_SUFFIXES = (".csv", ".tsv", ".zip", ".gz", ".bi5", ".parquet", ".jsonl", ".ndjson", *_NOTE_SUFFIXES)
+_UNREAD_SUFFIXES = (
+    ".7z",
+    ".bz2",
+    ".dat",
+    ".feather",
+    ".fxt",
+    ".pq",
+    ".rar",
+    ".tar",
+    ".tgz",
+    ".xls",
+    ".xlsx",
+    ".xz",
+    ".zst",
+)
 _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError, UnicodeError)
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
@@ -69,14 +84,18 @@ def reading(label: object) -> Iterator[None]:
         raise BadInput(f"{label}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
 
 
-def files_of(argument: str) -> list[File]:
+def files_of(argument: str, left_out: list[str] | None = None) -> list[File]:
+    """`left_out` gets the files of a folder that may hold data, in a form that is not read."""
     symbol, equals, rest = argument.partition("=")
     named = bool(equals and symbol and rest) and not os.path.exists(argument)
     path = Path(os.path.expanduser(rest) if named else argument)
     with reading(path):
         if str(path) == "-" or not stat.S_ISDIR(path.stat().st_mode):
             return [File(path, symbol if named else None, argument, is_in_folder=False)]
-        found = [each for each in sorted(path.rglob("*")) if _is_data(each.relative_to(path)) and each.is_file()]
+        below = {each: _is_data(each.relative_to(path)) for each in sorted(path.rglob("*"))}
+        found = [each for each, is_data in below.items() if is_data and each.is_file()]
+        if left_out is not None:
+            left_out += (str(each) for each in below if not below[each] and each.suffix.lower() in _UNREAD_SUFFIXES)
         if not found:
             raise BadInput(f"holds no input files ({' '.join(_DATA_SUFFIXES)})")
     return [File(each, symbol if named else None, argument, is_in_folder=True) for each in found]

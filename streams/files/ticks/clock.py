@@ -7,7 +7,7 @@ from pathlib import Path
 
 from streams.files.ticks.layout import Table
 from streams.files.ticks.lean import is_milliseconds, lean_day, since_midnight
-from streams.files.ticks.names import zone_in_header
+from streams.files.ticks.names import zone_in_header, zone_in_titles
 from streams.files.ticks.options import TickOptions
 from streams.files.ticks.times import Moments, ReadTimes, day_comes_first, has_zone, unix_time
 
@@ -30,7 +30,7 @@ def clock_of(table: Table, path: Path, options: TickOptions) -> Clock:
         zone, words = chosen_zone(options, layout.zone)[0], f"Unix time, {unix_words}"
     elif has_zone(first):
         zone, words = chosen_zone(options, layout.zone)[0], "zone as each row says"
-    elif layout.header and not hints.zone and (named := zone_in_header(layout)):
+    elif not hints.zone and (named := (layout.header and zone_in_header(layout)) or zone_in_titles(table.titles)):
         zone, words = named, f"zone {named} (the header's)"
     else:
         zone, words = chosen_zone(options, layout.zone)

@@ -39,12 +39,15 @@ def text_table(source: Source, options: TickOptions) -> Table:
     grid = _find_grid(lines[:MAX_TITLE_LINES], source, options)
     rows = (_split(line, grid.delimiter) for line in lines[grid.first_line - 1 :] if not line.startswith("#"))
     head: Head = [row for row in rows if row and tuple(row) != grid.header]
+    if source.may_be_note and not any(_figures(row) > 1 for row in head):
+        raise NotTicks("names columns, and has no rows")
     if grid.header:
         layout = named_layout("CSV", grid.header, source.path, options.hints.columns)
     else:
         _check_titles(lines[: grid.first_line - 1], grid, named=options.hints.columns is not None)
         layout = shaped_layout("CSV", head, source.path, options, grid.delimiter)
-    return Table(layout, head, partial(_blocks, source, grid, layout), grid.delimiter)
+    titles = lines[: grid.first_line - 1 - bool(grid.header)]
+    return Table(layout, head, partial(_blocks, source, grid, layout), grid.delimiter, titles)
 
 
 def _find_grid(lines: Sequence[str], source: Source, options: TickOptions) -> _Grid:

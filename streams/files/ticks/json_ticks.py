@@ -4,21 +4,24 @@ from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import Any
 
 from schemas.errors import BadInput
 from streams.files.sources import Source
 from streams.files.text import BadLine
 from streams.files.ticks.json_values import json_records
-from streams.files.ticks.layout import BLOCK_ROWS, HEAD_ROWS, Block, Layout, Table
+from streams.files.ticks.layout import BLOCK_ROWS, HEAD_ROWS, Bars, Block, Layout, Table
 from streams.files.ticks.names import is_header, named_layout
 from streams.files.ticks.options import TickOptions
+from streams.files.ticks.prices import is_price
 from streams.files.ticks.shapes import is_row, shaped_layout
+from streams.files.ticks.times import is_time
 
 Record = dict[str, Any] | list[Any]
 
 _TICK_TYPES = ("price", "heartbeat", "tick")
+_SYMBOL_NAMES = ("symbol", "instrument", "ticker", "pair")
 
 
 def holds_ticks(source: Source, options: TickOptions) -> bool:
@@ -30,11 +33,21 @@ def holds_ticks(source: Source, options: TickOptions) -> bool:
                 return True
             if isinstance(first, dict):
                 kind = next((str(each).lower() for name, each in first.items() if name.strip().lower() == "type"), None)
-                is_tick = is_header(list(_flat(first)), sides=1) or bool(options.hints.columns) or "heartbeat" in first
-                return is_tick if kind is None else kind in _TICK_TYPES
+                return _is_tick(_flat(first), source, options) if kind is None else kind in _TICK_TYPES
         text.seek(0)
         return text.read(64).split() in (["[]"], ["[", "]"])
     return False
+
+
+def _is_tick(record: dict[str, Any], source: Source, options: TickOptions) -> bool:
+    """One whose names are not known counts too, so that the error can name the flag."""
+    if options.hints.columns or "heartbeat" in record:
+        return True
+    texts = [value for value in record.values() if isinstance(value, str)]
+    if is_header(list(record), sides=1):
+        return not source.may_be_note or any(map(is_price, texts))
+    prices = sum("." in text and is_price(text) and not is_time(text) for text in texts)
+    return prices > 1 and any(map(is_time, texts)) and "account" not in map(str.lower, record)
 
 
 def json_table(source: Source, options: TickOptions) -> Table | None:
@@ -86,12 +99,30 @@ def _records(source: Source) -> Generator[tuple[int, Record], None, None]:
 
 
 def _unwrapped(value: Any) -> list[Any]:
-    """An answer from a vendor's API holds its ticks under one name."""
-    if isinstance(value, dict):
-        for name in ("tick", "ticks", "prices", "quotes", "data", "results"):
-            if isinstance(inner := value.get(name), dict | list):
-                return inner if isinstance(inner, list) else [inner]
+    """An answer from a vendor's API holds its ticks under one name, and a data frame may be written by column."""
+    if not isinstance(value, dict):
+        return [value]
+    if "candles" in value:
+        raise Bars
+    for name in ("tick", "ticks", "prices", "quotes", "data", "results"):
+        if isinstance(inner := value.get(name), dict | list):
+            return [_named(each, value) for each in (inner if isinstance(inner, list) else [inner])]
+    if all(isinstance(each, dict | list) for each in value.values()) and is_header(list(value), sides=2):
+        columns = [each.values() if isinstance(each, dict) else each for each in value.values()]
+        return [dict(zip(value, row, strict=True)) for row in zip_longest(*columns)]
     return [value]
+
+
+def _named(record: Any, wrapper: dict[str, Any]) -> Any:
+    """With what its wrapper says of all ticks: the names of their items, and their symbol."""
+    names = wrapper.get("columns")
+    if isinstance(record, list) and isinstance(names, list) and len(names) == len(record):
+        record = dict(zip(map(str, names), record, strict=True))
+    if isinstance(record, dict):
+        for name in _SYMBOL_NAMES:
+            if isinstance(wrapper.get(name), str) and not any(each.lower() in _SYMBOL_NAMES for each in record):
+                record[name] = wrapper[name]
+    return record
 
 
 def _is_passed_over(record: dict[str, Any]) -> bool:

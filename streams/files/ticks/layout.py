@@ -52,6 +52,7 @@ class Table:
     head: Head
     blocks: Callable[[], Iterator[Block]]  # Each call starts from the top.
     delimiter: str | None = None  # Only text has one.
+    titles: Sequence[str] = ()  # The lines above the header, or above the rows.
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,6 +15,13 @@ SIDE_WORD = re.compile(r"(?<![a-z])(bid|ask)s?(?![a-z])", re.IGNORECASE)
 _DUKASCOPY = ["time", "ask", "bid", "askvolume", "bidvolume"]
 _ZONE = re.compile(r"(?:utc|gmt)(?: ?[+-][\d:]+)?|(?<=[(\[])[^()\[\]]{1,40}(?=[)\]])", re.IGNORECASE)
 _LIKE_A_ZONE = re.compile(r"[A-Z]{1,3}T|MSK|[A-Z][a-z]+/[A-Z].+")
+_ZONE_WORD = re.compile(
+    r"(?<![a-z])(?:[ecmp][sd]?t|[cew]es?t|[bij]st|msk|nyc?|new.?york|chicago|london|moscow|tokyo|eastern|central|pacific)"
+    r"(?![a-z])",
+    re.IGNORECASE,
+)
+_ZONE_COLUMNS = ("tz", "zone", "timezone", "utcoffset", "gmtoffset")
+_ZONE_TITLE = re.compile(r"time ?zone\"?\s*[:=,;\t][\s\"]*([^\s,;\"]+)", re.IGNORECASE)
 _BAR_PART = re.compile(r"(?:bid|ask|mid)?(?:(o)(?:pen)?|(h)(?:igh)?|(l)(?:ow)?|(c)(?:lose)?)(?:bid|ask|price)?")
 _PRICE = r"(?:best|rate|price|quote)?(?:{})(?:price|px|rate|quote)?(?:0*1?)"
 _UNIT = r"(?:msc|[mun]?s|sec(?:ond)?s?|(?:milli|micro|nano)(?:second)?s)?"
@@ -33,7 +40,8 @@ _ROLES = {
 
 def side_in(path: Path) -> str | None:
     """The one side that a file's name mentions, or that its folder is named after."""
-    for words in (SIDE_WORD.findall(path.name), SIDE_WORD.findall(path.parent.name[:5])):
+    folder = path.parent.name
+    for words in (SIDE_WORD.findall(path.name), SIDE_WORD.findall(folder) if SIDE_WORD.search(folder[:5]) else []):
         if sides := {word.lower() for word in words}:
             return sides.pop() if len(sides) == 1 else None
     return None
@@ -80,8 +88,27 @@ def zone_in_header(layout: Layout) -> tzinfo | None:
             with suppress(BadInput):
                 return parse_tick_zone(spelling)
         if _LIKE_A_ZONE.fullmatch(written):
-            raise BadInput(f"its header has the zone {written!r}, which is not an IANA name; give --tick-timezone")
+            raise _unknown_zone(written)
+    if word := _ZONE_WORD.search(" ".join(names)):
+        raise _unknown_zone(word[0])
+    for name in layout.header:
+        if _bare(name) in _ZONE_COLUMNS:
+            raise BadInput(f"its column {name!r} is not read, since a file has one zone; give --tick-timezone")
     return None
+
+
+def zone_in_titles(titles: Sequence[str]) -> tzinfo | None:
+    """As in `Time zone: UTC`, above the rows."""
+    if not (found := _ZONE_TITLE.search("\n".join(titles))):
+        return None
+    try:
+        return parse_tick_zone(found[1])
+    except BadInput:
+        raise _unknown_zone(found[1][:40]) from None
+
+
+def _unknown_zone(written: str) -> BadInput:
+    return BadInput(f"its header has the zone {written!r}, which is not an IANA name; give --tick-timezone")
 
 
 def _columns(names: Sequence[str], path: Path) -> dict[str, int]:

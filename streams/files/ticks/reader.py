@@ -16,7 +16,7 @@ from streams.files.ticks.layout import SIDES, Cells, Layout, Table, Ticks
 from streams.files.ticks.options import TickOptions
 from streams.files.ticks.prices import decimal_mark, is_whole, price_table
 from streams.files.ticks.sides import ABSENT
-from streams.files.ticks.symbols import Symbols
+from streams.files.ticks.symbols import Symbols, is_beyond_any_price
 from streams.files.ticks.times import ReadTimes, is_time
 
 T = TypeVar("T")
@@ -31,6 +31,10 @@ def table_ticks(table: Table, source: Source, options: TickOptions) -> Ticks:
     digits = hints.digits if all(map(is_whole, written)) else None
     clock = clock_of(table, source.path, options)
     reader = _Reader(source, layout, options, clock.read, price_table(mark, hints.decimal_mark is not None, digits))
+    if written and digits is None and all(map(is_whole, written)):
+        symbol = reader.symbol or "".join(layout.cells(table.head[:1], "symbol"))
+        if is_beyond_any_price(symbol, int(written[0][:20])):
+            raise BadInput(f"{written[0][:20]} looks like points of {symbol[:40]}; give --tick-digits (0 if it is not)")
     scale = f"prices as written{', with a decimal comma' * (mark == ',')}"
     if digits is not None:
         scale = f"prices divided by {10**digits:,} (--tick-digits)"

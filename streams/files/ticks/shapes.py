@@ -20,6 +20,8 @@ _HISTDATA_TIME = re.compile(r"\d{8} \d{9}")
 _NINJATRADER_TIME = re.compile(r"\d{8} \d{6}( \d{7})?")
 _TRUEFX_TIME = re.compile(r"\d{8} \d\d:\d\d:\d\d[.,]\d{3}")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d.*")
+_COMPACT_DATE_AND_TIME = re.compile(r"(?:19|20)\d{6} (?:[01]\d|2[0-3])[0-5]\d[0-5]\d(?:\d{3})?")
+_DARWINEX_NAME = re.compile(r".+_(?:BID|ASK)_\d{4}-\d\d-\d\d_\d\d\.log")
 _YEAR_2000_US = 946_684_800 * SECOND_US
 _FIXED_WIDTHS = {"Lean": 2, "HistData": 3, "TrueFX": 2}  # With this many numbers, the bid is known to come first.
 _MAX_LEADING_CELLS = 3
@@ -49,7 +51,7 @@ def shaped_layout(form: str, head: Head, path: Path, options: TickOptions, delim
         places = _number_places(first, columns["time"], options)
         cells = (row[at] for row in head for at in places[:2] if at < len(row))
         numbers = Numbers(head[:_JUDGED_ROWS], places, decimal_mark(cells, options.hints.decimal_mark, delimiter))
-        columns |= _prices(numbers, places, vendor, side_in(path))
+        columns |= _prices(numbers, places, vendor, path)
         columns |= _symbol(head, min(columns.values()), Symbols(options.symbols))
     return Layout(vendor or form, columns, zone=zone)
 
@@ -64,7 +66,10 @@ def _when(cells: list[str], path: Path) -> dict[str, int]:
     if not times:
         return {}
     at = (spelt or recent or times)[0]
-    return {"date": at, "time": at + 1} if any(map(_TIME_OF_DAY.fullmatch, cells[at + 1 : at + 2])) else {"time": at}
+    has_date = any(map(_TIME_OF_DAY.fullmatch, cells[at + 1 : at + 2]))
+    if has_date or _COMPACT_DATE_AND_TIME.fullmatch(" ".join(cells[at : at + 2])):
+        return {"date": at, "time": at + 1}
+    return {"time": at}
 
 
 def _check_time(cells: list[str], at: int) -> None:
@@ -94,17 +99,19 @@ def _vendor(
     ninja = _NINJATRADER_TIME.fullmatch(time) if time_at == 0 else None
     if ninja and (ninja[1] or (delimiter == ";" and (side_in(path) or (width == 5 and not options.hints.columns)))):
         return "NinjaTrader", UTC
-    if time_at == 0 and delimiter is None and width in (3, 5) and time.isdecimal() and len(time) == 13:
+    is_from_javascript = (time.isdecimal() and len(time) == 13) or time.endswith("Z")
+    if time_at == 0 and delimiter is None and width in (3, 5) and is_from_javascript:
         return "JSON arrays", None
     return None, None
 
 
-def _prices(numbers: Numbers, places: list[int], vendor: str | None, side: str | None) -> dict[str, int]:
+def _prices(numbers: Numbers, places: list[int], vendor: str | None, path: Path) -> dict[str, int]:
     if len(places) >= 4 and numbers.are_bars(*places[:4]):
         raise Bars
     has_last = vendor == "NinjaTrader" and len(places) == 4 and numbers.are_alike(*places[:3])
     bid, ask, *others = (places[1:] if has_last else places) + [-1] * (len(places) == 1)
-    if side and (ask < 0 or not numbers.are_tight(bid, ask)):
+    side = None if has_last else side_in(path)
+    if side and (ask < 0 or _DARWINEX_NAME.fullmatch(path.name) or not numbers.are_tight(bid, ask)):
         return {side: places[0]}
     if ask < 0:
         raise BadInput(
@@ -112,11 +119,11 @@ def _prices(numbers: Numbers, places: list[int], vendor: str | None, side: str |
             "or give each --tick-columns such as PATH=time,bid"
         )
     if vendor == "JSON arrays" and not numbers.are_ordered(bid, ask):
-        bid, ask = ask, bid  # as dukascopy-node writes them
+        bid, ask, others = ask, bid, []  # as dukascopy-node writes them, with two volumes
     if vendor in _FIXED_WIDTHS and len(places) == _FIXED_WIDTHS[vendor]:
         return {"bid": bid, "ask": ask}
     has_more = not has_last and any(numbers.could_be_price(bid, ask, at) for at in others)
-    if has_more or not numbers.are_ordered(bid, ask) or not numbers.are_alike(bid, ask):
+    if has_more or not numbers.are_ordered(bid, ask) or not numbers.are_a_quote(bid, ask):
         raise BadInput(
             "cannot tell which columns are the bid and the ask; add a header, or give --tick-columns such as "
             "time,ask,bid"
@@ -125,11 +132,11 @@ def _prices(numbers: Numbers, places: list[int], vendor: str | None, side: str |
 
 
 def _symbol(head: Head, time_at: int, symbols: Symbols) -> dict[str, int]:
-    """A known symbol in any column, or else the text ahead of the time, unless that is an id."""
+    """A known symbol in any column, or else the text ahead of the time, unless that is an id or a flag."""
     texts = [at for at, cell in enumerate(head[0]) if cell and not is_price(cell) and not is_time(cell)]
     values = {at: [row[at] for row in head if at < len(row)] for at in texts}
     known = [at for at in texts if any(map(symbols.known, set(values[at][:_JUDGED_ROWS])))]
-    places = known or [at for at in texts if at < time_at and not _are_ids(values[at])]
+    places = known or [at for at in texts if at < time_at and not _are_ids(values[at]) and len(values[at][0]) > 1]
     if len(places) > 1:
         raise BadInput("cannot tell which column is the symbol; add a header, or give --tick-columns")
     return {"symbol": places[0]} if places else {}

@@ -63,6 +63,17 @@ class Symbols(dict[str, str]):
         return names[0] if len(names) == 1 else written if written in names else None
 
 
+def is_beyond_any_price(symbol: str, whole_number: int) -> bool:
+    """Whether it can only be a count of points, as 110010 is for EURUSD."""
+    letters = _letters(symbol)[:6]
+    base, quote = letters[:3], letters[3:]
+    if not _is_pair(letters) or base in ("BTC", "ETH") or quote in ("COP", "IDR"):
+        return whole_number >= 10**8
+    if base.startswith("X"):
+        return whole_number >= (10**5 if quote in ("USD", "EUR") else 10**8)
+    return whole_number >= 5000
+
+
 def _is_pair(letters: str) -> bool:
     return letters[:3] in _TRADED and letters[3:] in _TRADED
 

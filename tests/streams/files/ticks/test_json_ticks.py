@@ -37,11 +37,28 @@ def lines(*values):
         lines(HEARTBEAT, PRICE, HEARTBEAT, PRICE | {"tradeable": False}, PRICE | {"bids": []}),
         lines({"prices": [PRICE | {"time": "1705658401.250000999"}]}),
         lines({"heartbeat": {"time": "2024-01-19T10:00:00Z"}}, {"tick": TICK}),
+        '[["2024-01-19T10:00:01.250Z",1.1001,1.1,1.1,1.1]]',
+        '{"columns": ["bid", "time", "ask"], "data": [[1.1, 1705658401250, 1.1001]]}',
+        '{"time": {"0": 1705658401250}, "bid": {"0": 1.1}, "ask": {"0": 1.1001}}',
+        '{"time": [1705658401250], "bid": [1.1], "ask": [1.1001]}',
     ],
-    ids=range(10),
+    ids=range(14),
 )
 def test_ticks_in_each_form(tmp_path, name, content):
     assert quotes(write(tmp_path, name, content)) == ONE_TICK
+
+
+def test_a_symbol_beside_the_list_holds_for_its_ticks(tmp_path):
+    assert quotes(write(tmp_path, "GBPUSD/all.json", json.dumps({"symbol": "EURUSD", "ticks": [TICK]}))) == ONE_TICK
+
+
+@pytest.mark.parametrize(
+    ("value", "cause"),
+    [([{"t": 1705658401250, "a": 1.1001, "b": 1.1}], "--tick-columns"), ({"candles": [{"complete": True}]}, "bars")],
+)
+def test_market_data_that_is_not_understood_is_not_taken_for_a_note(tmp_path, value, cause):
+    with pytest.raises(BadInput, match=cause):
+        played(write(tmp_path, "EURUSD.json", json.dumps(value)).parent)
 
 
 def test_a_number_does_not_pass_through_a_float(tmp_path):

@@ -47,6 +47,10 @@ def test_bars_are_refused_as_bars(tmp_path, header, row, count, swing):
     [
         ["1.10010,1.5", "1.10012,2.0"],
         ["0.92341,1.0"] * 3,
+        ["0.99850,1.0"],
+        [f"0.9999{digit},1.0" for digit in range(5)],
+        ["1.1001,1.1250", "1.1002,1.1250"],
+        ["1.1001,1.1001", "1.1001,1.1001", "1.1002,1.1001"],
         ["1.10010,1.25", "1.10011,1.1", "1.10012,1.25"],
         ["1.1002,1.1001", "1.1002,1.1001", "1.1001,1.1002"],
         ["1.10011,1.10010,1.10012"],
@@ -73,6 +77,8 @@ def test_an_odd_row_or_a_size_near_the_price_does_not_refuse_ticks(tmp_path):
         ("EURUSD.csv", "1368412956,2024-01-19 10:00:01.250,1.1,1.1001"),
         ("EURUSD.csv", "368412956,1705658401250,1.1,1.1001"),
         ("EURUSD.csv", "a41f-09,2024.01.19,10:00:01.250,1.1,1.1001"),
+        ("EURUSD.csv", "368412956,D,2024-01-19 10:00:01.250,1.1,1.1001"),
+        ("ticks.csv", "EURUSD,20240119,100001250,1.1,1.1001"),
         ("ticks.csv", "368412956,EUR/USD,2024-01-19 10:00:01.250,1.1,1.1001,D"),
         ("ticks.csv", "368412956,D,EUR/USD,2024-01-19 10:00:01.250,1.1,1.1001"),
         ("GBPUSD/all.csv", "2024-01-19 10:00:01.250,EURUSD,1.1,1.1001"),
@@ -113,9 +119,42 @@ def test_no_scale_is_guessed_from_part_of_a_name(tmp_path, folder):
         played("USDJPY=" + str(write(tmp_path, f"{folder}/2024/00/09/10h_ticks.bi5", bi5((100, 1850300, 1850000)))))
 
 
-def test_a_zone_in_the_header_that_is_not_known_is_not_taken_for_server_time(tmp_path):
-    with pytest.raises(BadInput, match=r"'CEST'.*--tick-timezone"):
-        played(write(tmp_path, "EURUSD.csv", "Time (CEST),Bid,Ask\n2024-07-19 12:00,1.1,1.1001"))
+@pytest.mark.parametrize(("symbol", "bid"), [("EURUSD", 110010), ("XAUUSD", 203050), ("ES", 4750250000000)])
+def test_points_are_not_taken_for_prices(tmp_path, symbol, bid):
+    argument = f"{symbol}=" + str(write(tmp_path, "ticks.csv", f"time,bid,ask\n1705658401250,{bid},{bid + 1}"))
+    with pytest.raises(BadInput, match="--tick-digits"):
+        played(argument)
+    assert played(argument, hints=TickHints(digits=5))[0].bid_e9 == bid * 10**4
+
+
+@pytest.mark.parametrize(("symbol", "bid"), [("USDJPY", 145), ("XAUUSD", 2030), ("BTCUSD", 104000), ("US30", 37500)])
+def test_a_price_may_be_a_whole_number(tmp_path, symbol, bid):
+    path = write(tmp_path, "ticks.csv", f"1705658401250,{bid},{bid + 1}")
+    assert played(f"{symbol}={path}")[0].bid_e9 == bid * 10**9
+
+
+def test_bars_of_a_wild_market_are_still_bars(tmp_path):
+    with pytest.raises(BadInput, match="holds bars"):
+        played(write(tmp_path, "BTCUSD.csv", "2020.03.01,00:00,8500.0,9200.0,3800.0,6400.0,510"))
+
+
+@pytest.mark.parametrize(
+    ("header", "named"),
+    [
+        ("Time (CEST),Bid,Ask", "CEST"),
+        ("Time (New York),Bid,Ask", "New York"),
+        ("ny_time,bid,ask", "ny"),
+        ("time,bid,ask,tz", "tz"),
+        ("# Time zone: Eastern\ntime,bid,ask", "Eastern"),
+    ],
+)
+def test_a_zone_in_the_header_that_is_not_known_is_not_taken_for_server_time(tmp_path, header, named):
+    with pytest.raises(BadInput, match=rf"'{named}'.*--tick-timezone"):
+        played(write(tmp_path, "EURUSD.csv", f"{header}\n2024-07-19 12:00,1.1,1.1001"))
+
+
+def test_a_title_may_give_the_zone(tmp_path):
+    assert quotes(write(tmp_path, "EURUSD.csv", "Time zone: UTC+2\n2024-01-19 12:00:01.250,1.1,1.1001")) == ONE_TICK
 
 
 NOTE = "Report on the data\n\nNo ticks for 70s, from 20240102012026 to 20240102012136.\n"
@@ -129,6 +168,18 @@ def test_notes_beside_the_data_are_passed_over_with_a_word(tmp_path):
     playlist = Playlist([str(tmp_path)], UTC)
     assert playlist.check() == 2
     assert playlist.readings.lines()[-1] == f"passed over {tmp_path}/EURUSD/a.txt and 3 more: no ticks in it"
+
+
+def test_a_note_may_name_the_columns_and_what_is_not_read_is_named(tmp_path):
+    files = {"a.csv": TICKS, "b.csv.bz2": "BZh", "format.txt": "Columns\ntime,bid,ask\nPrices are indicative."}
+    for name, content in (files | {"order.json": '{"date": "2024-01-19", "price": "free"}'}).items():
+        write(tmp_path, f"EURUSD/{name}", content)
+    playlist = Playlist([str(tmp_path)], UTC)
+    assert playlist.check() == 1
+    assert playlist.readings.lines()[1:] == [
+        f"passed over {tmp_path}/EURUSD/format.txt and 1 more: no ticks in it",
+        f"passed over {tmp_path}/EURUSD/b.csv.bz2: such files are not read; unpack or convert them",
+    ]
 
 
 def test_what_may_be_data_is_never_passed_over(tmp_path):

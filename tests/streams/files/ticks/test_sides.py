@@ -20,6 +20,8 @@ def side(*ticks):
     ("name", "content"),
     [
         ("EURUSD_{S}_2024-01-19_10.log", "1705658401250,{p},1.5"),
+        ("EURUSD_{S}_2024-01-19_11.log", "1705658401250,{p},1.1003"),
+        ("EURUSD_{S}.csv", "1705658401250,{p},1.102"),
         ("EURUSD/{s}/january.csv", "2024-01-19 10:00:01.250,{p}"),
         ("EURUSD-{s}s.csv", "time,price,size\n1705658401250,{p},2"),
         ("EURUSD_{p}.csv", "time,{s}\n1705658401250,{p}"),
@@ -92,3 +94,4 @@ def test_sides_that_do_not_belong_together_are_refused(tmp_path):
 
 def test_a_file_with_both_sides_is_whole_whatever_its_name(tmp_path):
     assert quotes(write(tmp_path, "EURUSD_bid.csv", "1705658401250,1.1000,1.1001")) == ONE_TICK
+    assert quotes(write(tmp_path, "bid_ask/EURUSD.csv", "1705658401250,1.1,1.102"))[0].endswith("1.1 1.102")
