@@ -71,6 +71,6 @@ def _without_stamps(values: dict[str, Any]) -> dict[str, Any]:
 
 async def _answer(call: Call, asked: Asked) -> Response:
     answer = await call.link.gateway.answer(asked)
-    warning = f',"warning":{as_json(_OTHER_CONTENT)}' if answer.differs_from(asked) else ""
+    warning = f',"warning":{as_json(_OTHER_CONTENT)}' if await call.link.contents.differ(asked, answer) else ""
     body = f'{{"records":[{",".join(map(record_text, answer.records))}]{warning}}}'
     return Response(body, 200, {"Dealstream-Repeat": "true"} if answer.repeat else None, "application/json")

@@ -1,7 +1,6 @@
 """Picks, from the log, the records that answer an input."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from itertools import dropwhile, groupby
 from typing import NamedTuple
 
@@ -17,11 +16,6 @@ Asked = Instruction | Operation
 class Answer(NamedTuple):
     records: list[LogRecord]
     repeat: bool = False  # the id had been used, and these are the records of its first use
-
-    def differs_from(self, asked: Asked) -> bool:
-        """Whether they are of an instruction that has the same id, but other content."""
-        first = self.records[0] if self.records else None
-        return isinstance(first, InstructionRecord) and replace(first.instruction, received=None, time=None) != asked
 
 
 def caused_by(asked: Asked, step: Iterable[LogRecord]) -> list[LogRecord]:

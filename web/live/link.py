@@ -8,6 +8,7 @@ from processors.book.desk import Desk
 from schemas.journal import Deployment
 from streams.kafka.cluster import Cluster
 from web.live.archive import Archive
+from web.live.contents import Contents
 from web.live.follower import Follower
 from web.live.gateway import Gateway
 from web.live.loading import OpenStore
@@ -26,6 +27,8 @@ class Link:
         self.follower = Follower(cluster, deployment, open_store and self.archive.open_store)
         self._sender = Sender(cluster, answer_seconds)
         self.gateway = Gateway(self.follower, self._sender, self.archive, answer_seconds)
+        self.contents = Contents(self.archive)
+        self.follower.listeners.append(self.contents.hear)
 
     async def account(self, number: int) -> tuple[Desk, Account]:
         """As it is now. Use it before the next `await`, after which the shard may have moved on."""

@@ -52,6 +52,16 @@ def test_a_repeated_id_gives_the_first_answer_however_the_requests_race(broker):
     assert client.get("account")["balance"] == "100005"
 
 
+def test_an_operations_id_that_is_used_for_something_else_is_told_from_a_repeat(broker):
+    client = broker.client()
+    deposit = {"type": "deposit", "id": "wire", "account": client.number, "amount": "5"}
+    setting = {"type": "set_symbol", "id": "terms", "symbol": "HIDDEN", "swap_short": -1.5, "stops_level": 0}
+    for first, other in ((deposit, deposit | {"amount": "500"}), (setting, setting | {"trade_mode": "halted"})):
+        answers = [broker.desk.request("POST", "/v1/operations", each).body for each in (first, first, other)]
+        assert ["warning" in each for each in answers] == [False, False, True]
+        assert answers[0]["records"] == answers[1]["records"] == answers[2]["records"]
+
+
 def test_what_is_refused_with_which_status(broker):
     client = broker.client()
     reader, nobody = Client(client.port, token(client.number, "read")), Client(client.port, None)

@@ -81,6 +81,10 @@ def test_nothing_is_doubled_missed_or_repeated_when_a_process_dies_or_kafka_forg
         late, storeless = broker.start_web(*broker.store), client.at(broker.web.port)
         client = client.at(late.port)
         assert client.buy(id="order 3") == answers[0][3]
+        deposit = {"type": "deposit", "account": client.number, "id": own[1]["id"]}
+        for amount, is_other in (("100000", False), ("1", True)):
+            repeat = broker.desk.at(late.port).request("POST", "/v1/operations", deposit | {"amount": amount}).body
+            assert (repeat["records"], "warning" in repeat) == ([own[1]], is_other)
         with client.stream(f"after={own[4]['seq']}") as stream:
             fresh = client.buy()
             assert records_until(stream, fresh[-1]["seq"]) == own[5:] + fresh
