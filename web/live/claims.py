@@ -6,6 +6,7 @@ from backoffice.disputes import settlement
 from backoffice.disputes.booking import Booking
 from backoffice.disputes.register import Claim, list_claims
 from backoffice.disputes.settlement import Complaint as Complaint
+from backoffice.replay.words import read_moment
 from infra.store.store import Store, StoreUnavailable
 from schemas.times import DAY_US
 from web.live.link import Link
@@ -18,19 +19,24 @@ async def open_once(link: Link, complaint: Complaint, operator: str | None, most
     """The same complaint within a day is the same claim, so that asking again is safe."""
     desk, _ = await link.account(complaint.account)
     shard, seq, position, since_us = desk.shard, desk.seq, desk.position, desk.now - DAY_US
+    at_us, _whole_day = read_moment(complaint.at, desk.settings.zone)
 
     def open_claim(store: Store) -> Claim:
         await_stored(store, shard, seq, position)
         todays = [claim for claim in list_claims(store, complaint.account) if claim.opened_us > since_us]
-        asked = (complaint.text, sorted(complaint.tickets), complaint.instruction_id)
         for claim in todays:
-            if claim.state != "withdrawn" and (claim.text, sorted(claim.tickets), claim.instruction_id) == asked:
+            # A position's deals share its ticket, so only the time tells their claims apart.
+            if claim.state != "withdrawn" and (claim.at_us, *_gist(claim)) == (at_us, *_gist(complaint)):
                 return claim
         if most_a_day is not None and len(todays) >= most_a_day:
             raise Problem(429, "too_many_claims", f"an account may open {most_a_day} claims a day")
         return settlement.open_claim(booking(link, store, operator), complaint)
 
     return await link.archive.replayed(open_claim)
+
+
+def _gist(each: Claim | Complaint) -> tuple[object, ...]:
+    return each.claimant, each.text, sorted(each.tickets), each.instruction_id
 
 
 def booking(link: Link, store: Store, operator: str | None) -> Booking:

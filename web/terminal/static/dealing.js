@@ -7,7 +7,7 @@ import * as words from "./words.js";
 export const market = { symbols: new Map(), quotes: new Map() };
 
 const asked = new Map(); // instructions by id, as the log has them
-let heard = 0, offerEnds;
+let heard = 0, remedy, offerEnds;
 
 const given = (values) => Object.fromEntries(Object.entries(values).filter(([, value]) => value));
 const complain = (problem) => say(`${words.capital(problem.message)}.`, "loss");
@@ -40,18 +40,21 @@ export function remember(requests) {
 }
 
 function tell(record) {
+  if (record.type === "remedy") remedy = record.position;
+  else if (record.position === remedy) return; // its entries are not the client's own dealing
   const news = words.news(record);
   if (news) say(...news);
   if (record.type === "offer" && asked.has(record.id)) offer(record, asked.get(record.id));
 }
 
 function offer({ id, symbol, bid, ask, time, valid_until }, first) {
-  const { action: type, side, volume, ticket, ref, sl, tp, trailing, filling, comment } = first;
+  const { action: type, side, volume, ticket, ref, sl, tp, trailing, filling, comment, deviation } = first;
   const prices = side ? words.price(symbol, side === "buy" ? ask : bid) : `${words.price(symbol, bid)} / ${words.price(symbol, ask)}`;
   const lastsMs = Date.parse(valid_until) - Date.parse(time);
-  const text = `${first.price ? "The price has changed. " : ""}You are offered ${symbol} at ${prices}, for ${Math.round(lastsMs / 1000)} s.`;
+  const text = `${first.price || first.offer ? "The price has changed. " : ""}You are offered ${symbol} at ${prices}, for ${Math.round(lastsMs / 1000)} s.`;
   const terms = type === "open" ? { symbol, side, volume, sl, tp, trailing, comment } : { ticket, ref, volume };
-  say(text, "near", "Accept", () => send({ type, ...terms, filling, offer: id }));
+  // An offer that is not firm is requoted at the next tick, unless the client's deviation goes with it.
+  say(text, "near", "Accept", () => send({ type, ...terms, filling, deviation, offer: id }));
   clearTimeout(offerEnds);
   offerEnds = setTimeout(() => $("words").textContent === text && say("The offer has run out, and nothing was dealt.", "near"), lastsMs);
 }
@@ -93,7 +96,7 @@ export async function dispute(deal) {
   if (!terms) return;
   say("Opening your claim…", "quiet");
   await call("claims", { at: deal.time, tickets: [deal.closed_ticket ?? deal.ticket], ...terms }, 120000).then((claim) => {
-    say(`Claim ${claim.claim} is open. Its answer and evidence are under Claims.`, "gain");
+    say(`Claim ${claim.claim} is ${claim.state}. Its answer and evidence are under Claims.`, claim.verdict === "upheld" ? "gain" : "near");
     $("tabs").querySelector("[value=claims]").click();
   }, complain);
 }

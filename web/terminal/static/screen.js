@@ -10,7 +10,8 @@ export function show(node, text, className = node.className) {
   node.className = className;
 }
 
-// A row is [key, ...cells]; a cell is text, [text, class], or {label: action}. Rows are kept, and so is the focus.
+// A row is [key, ...cells]; a cell is text, [text, class, what a phone shows under it], or {label: action}.
+// Rows are kept, and so is the focus.
 export function fill(body, rows) {
   const heads = body.parentNode.tHead.rows[0].cells, keys = new Set(rows.map(([key]) => key));
   for (const row of [...body.rows]) if (!keys.has(row.dataset.key)) row.remove();
@@ -21,7 +22,8 @@ export function fill(body, rows) {
     cells.forEach((cell, column) => {
       const node = row.cells[column] ?? row.insertCell();
       if (cell.constructor === Object) return buttons(node, Object.entries(cell));
-      const [text, colour = ""] = [cell].flat();
+      const [text, colour = "", more = ""] = [cell].flat();
+      node.dataset.more = more;
       show(node, text, `${heads[column].className} ${colour}`);
     });
   });

@@ -6,13 +6,14 @@ import * as dealing from "./dealing.js";
 import { $, fill, show } from "./screen.js";
 import * as words from "./words.js";
 
-const POLL_MS = 1000, PATIENCE_MS = 6000, SLOW_EVERY = 5, STALE_MS = 15000, HISTORY_PAGE = 50;
+const POLL_MS = 1000, PATIENCE_MS = 6000, SLOW_EVERY = 5, STALE_MS = 15000, OLD_QUOTE_MS = 60000, HISTORY_PAGE = 50;
 
 const { market } = dealing, history = new Map(), notices = new Map(), unread = new Set(), moves = {};
 const link = { stream: false, problem: null, movedAt: Date.now(), signedOut: false };
 let account, symbol, tab = "positions", bars = [], claims = [], hasOlder = false, noticesSince = "", drawing = false, asking;
 
 const ignore = () => {};
+const isOld = (quote) => Date.parse(account.time) - Date.parse(quote.time) > OLD_QUOTE_MS;
 const newestFirst = (map) => [...map].sort(([, a], [, b]) => b.time.localeCompare(a.time) || b.seq - a.seq);
 
 function render() {
@@ -36,7 +37,7 @@ function renderLink() {
 function renderMarket() {
   fill($("prices"), [...market.symbols].map(([name, terms]) => {
     const quote = market.quotes.get(name) ?? {}, state = !terms.in_session ? "closed" : terms.trade_mode.replace("_", " ");
-    const cells = [quote.bid, quote.ask].map((price) => [words.price(name, price), moves[name]]);
+    const cells = [quote.bid, quote.ask].map((price) => [words.price(name, price), isOld(quote) ? "quiet" : moves[name]]);
     return [name, { [state === "full" ? name : `${name} (${state})`]: () => choose(name) }, ...cells];
   }));
   for (const row of $("prices").rows) row.querySelector("button").ariaPressed = row.dataset.key === symbol;
@@ -48,7 +49,7 @@ function renderMarket() {
     show($(`${side}-price`), style === "market" ? words.price(symbol, price) : style.replace("_", "-"));
   }
   show($("ticket-symbol"), symbol ?? "");
-  show($("chart-title"), `${symbol ?? ""} bid`);
+  show($("chart-title"), `${symbol ?? ""} bid${isOld(quote) ? `, last quoted ${words.time(quote.time)}` : ""}`);
   const levels = [...account.positions, ...account.orders].filter((each) => each.symbol === symbol).flatMap((each) => [
     { price: each.price, name: words.trade(each), colour: each.side },
     { price: each.sl, name: "Stop loss", colour: "loss" },
@@ -64,7 +65,8 @@ function renderAccount() {
   show($("margin_level"), level ? `${level}%` : "–", level && level < 2 * Math.max(account.stop_out_level, 50) ? "loss" : "");
   const levels = (each, ...names) => names.map((name) => words.price(each.symbol, each[name]));
   fill($("positions").tBodies[0], positions.map((held) => [
-    held.ticket, held.ticket, words.trade(held), ...levels(held, "price", "exit_price", "sl", "tp"), words.money(held.swap),
+    held.ticket, held.ticket, [words.terms(held), "", words.levels(held, { price: "at", sl: "SL", tp: "TP" })],
+    ...levels(held, "price", "exit_price", "sl", "tp"), words.money(held.swap),
     words.signed(held.profit), { Modify: () => dealing.modify(held), Close: () => dealing.close(held) },
   ]));
   fill($("orders").tBodies[0], [
@@ -73,7 +75,7 @@ function renderAccount() {
       ...levels(each, "price", "sl", "tp"), each.state === "queued" ? { Recall: () => dealing.recall(each) } : {},
     ]),
     ...orders.map((each) => [
-      each.ticket, each.ticket, words.trade(each), ...levels(each, "price", "sl", "tp"),
+      each.ticket, each.ticket, [words.terms(each), "", words.levels(each, { sl: "SL", tp: "TP" })], ...levels(each, "price", "sl", "tp"),
       { Modify: () => dealing.modify(each), Cancel: () => dealing.cancel(each) },
     ]),
   ]);
@@ -89,7 +91,7 @@ function renderAccount() {
 function renderPast() {
   $("older").hidden = tab !== "history" || !hasOlder;
   if (tab === "history") fill($(tab).tBodies[0], newestFirst(history).map(([key, each]) => {
-    const what = each.type === "deal" ? words.deal(each) : words.plain(each.reason) + (each.comment ? `: ${each.comment}` : "");
+    const what = [each.type === "deal" ? words.deal(each) : words.transfer(each), "", words.time(each.time)];
     const result = each.entry === "in" ? "" : words.signed(each.profit ?? each.amount);
     return [key, words.time(each.time), each.ticket, what, result, words.money(each.balance), each.type === "deal" ? { Dispute: () => dealing.dispute(each) } : {}];
   }));

@@ -20,6 +20,7 @@ const REFUSALS = {
   limit_exceeded: "You have reached a limit of your account",
   refused: "The dealer declined it",
 };
+const INSTRUCTIONS = ["open", "place", "modify", "cancel", "close", "close_by", "close_all_by", "recall"];
 const CAUSES = { pending: "your order", sl: "stop loss", tp: "take profit", stop_out: "stop-out", expiry: "expiry", dealer: "the dealer" };
 
 function padded(text, decimals) {
@@ -36,6 +37,10 @@ export const plain = (name) => capital(name.replaceAll("_", " "));
 export const lots = (each) => `${padded(each.volume, 2)} ${each.symbol}`;
 export const trade = (each) => `${plain(each.kind && each.kind !== "market" ? each.kind : each.side)} ${lots(each)}`;
 
+export const terms = (each) => trade(each) + (each.limit_price ? `, limit ${price(each.symbol, each.limit_price)}` : "") + (each.trailing ? `, trailing ${each.trailing}` : "");
+export const levels = (each, names) => Object.entries(names).filter(([name]) => each[name]).map(([name, label]) => `${label} ${price(each.symbol, each[name])}`).join(", ");
+export const transfer = ({ reason, comment }) => plain(reason) + (comment && comment !== plain(reason) ? `: ${comment}` : "");
+
 export function deal(record) {
   const cause = CAUSES[record.reason] ? `, by ${CAUSES[record.reason]}` : "";
   const verb = (record.side === "buy" ? "Bought" : "Sold") + (record.entry.startsWith("out") ? " to close" : "");
@@ -44,6 +49,7 @@ export function deal(record) {
 
 // What to tell the client, and in which colour; or nothing.
 export function news(record) {
+  if (record.type === "rejected" && !INSTRUCTIONS.includes(record.action)) return null; // the desk's own mistake
   if (record.type === "rejected" || record.state === "rejected") {
     return [`${REFUSALS[record.reason] ?? "It was refused"}${record.reason === "refused" ? "" : `: ${record.message}`}.`, "loss"];
   }
@@ -53,6 +59,7 @@ export function news(record) {
       : [`${trade(record)} at ${price(record.symbol, record.price)} is ${record.state}.`, "gain"];
     case "position": return record.id && [`Position ${record.ticket} is changed.`, "gain"];
     case "request": return [{ queued: "It is waiting for the dealer.", taken: "The dealer is looking at it.", recalled: "It is recalled." }[record.state], "near"];
+    case "remedy": return [`Claim ${record.claim} is settled.`, "gain"];
     case "margin_call": return [`Margin call: your margin level is ${record.margin_level}%.`, "loss"];
   }
 }
