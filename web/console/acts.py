@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import NamedTuple, cast
 
-from backoffice.desk.preview import Trial
+from backoffice.desk.preview import Preview, Trial
 from backoffice.desk.wording import sentence
 from backoffice.replay.history import StoredHistory
 from backoffice.replay.words import Words
@@ -12,8 +12,10 @@ from infra.store.store import Store
 from processors.routing import account_of
 from schemas.inputs import Operation
 from schemas.journal import AnyInput
-from schemas.log import RejectedRecord
+from schemas.log import LogRecord, RejectedRecord
+from schemas.numbers import number_text
 from streams.files.json_records import to_input
+from web.api import views
 from web.api.calls import whole_number
 from web.console import claim_acts
 from web.live.claims import await_stored
@@ -47,11 +49,15 @@ def _operation(link: Link, form: Form, operator: str, **values: str | None) -> O
     return operation
 
 
-async def _book(link: Link, operation: Operation) -> list[str]:
-    records = (await link.gateway.answer(operation)).records
+def _require_taken(operation: Operation, records: list[LogRecord], otherwise: str) -> None:
     for record in records:
         if isinstance(record, RejectedRecord) and record.action == operation.TYPE:
-            raise Problem(409, record.reason, f"it was refused: {record.message}")
+            raise Problem(409, record.reason, f"{otherwise}: {record.message}")
+
+
+async def _book(link: Link, operation: Operation) -> list[str]:
+    records = (await link.gateway.answer(operation)).records
+    _require_taken(operation, records, "it was refused")
     number = account_of(operation) or 0
     desk = link.follower.replica_of(number).desk
     words = Words(desk.settings, desk.accounts[number].group.currency if number in desk.accounts else "")
@@ -67,15 +73,21 @@ def _answer(link: Link, form: Form, operator: str) -> Operation:
 
 
 async def _preview_answer(link: Link, form: Form, operator: str) -> list[str]:
-    operation = _answer(link, form, operator)
     desk, account = await link.account(whole_number("the account", form["account"]) or 0)
+    for request in account.waiting.requests if account.waiting else ():
+        if request.instruction.id == form["request"] and not (form["bid"] or form["ask"]):
+            # A requote starts from the client's own prices, so that none is typed blind.
+            form["bid"], form["ask"] = map(number_text, views.prices(account, desk.markets[request.symbol]))
+    operation = _answer(link, form, operator)
     stored = partial(await_stored, shard=desk.shard, seq=desk.seq, position=0)
 
-    def trial(store: Store) -> list[str]:
+    def trial(store: Store) -> Preview:
         stored(store)
-        return Trial(StoredHistory(store), account.number).preview(cast(AnyInput, operation)).lines
+        return Trial(StoredHistory(store), account.number).preview(cast(AnyInput, operation))
 
-    return await link.archive.stored(trial)
+    preview = await link.archive.stored(trial)
+    _require_taken(operation, preview.records, "it would be refused")
+    return preview.lines
 
 
 async def _perform_answer(link: Link, form: Form, operator: str) -> list[str]:

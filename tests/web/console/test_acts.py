@@ -39,6 +39,14 @@ def test_a_dealer_answers_the_queue_and_halts_a_symbol_each_after_a_preview(brow
         assert fits(page)
         page.locator("#queue tr", has_text="7.00").get_by_role("link", name="Answer").click()
         expect(page.locator("#preview")).to_be_visible()
+        expect(page.get_by_label("Bid, for a requote")).to_have_value("1.09997")
+        page.get_by_label("Answer").select_option("requote")
+        page.get_by_label("Ask, for a requote").fill("11.001")
+        page.keyboard.press("Enter")
+        expect(page.locator("#problem")).to_contain_text("It would be refused: 11.001 is more than")
+        assert not page.get_by_role("button", name="Do it").count()
+        page.get_by_label("Answer").select_option("confirm")
+        page.get_by_role("button", name="Preview").click()
         assert not client.get("account")["positions"]
         do_it(page, "1.10010", "Bought 7 lots")
         assert len(client.get("account")["positions"]) == 1
@@ -72,7 +80,11 @@ def test_a_dealer_opens_a_claim_and_settles_it(browser, broker):
         do_it(page, "Upheld", "is upheld")
         assert client.get("account")["balance"] == "94990"
         page.get_by_role("link", name="Settle").click()
-        do_it(page, "Upheld", "is settled")
+        with visit(browser, f"{broker.url}#token={client.token}") as terminal:
+            terminal.get_by_role("button", name="History").click()
+            do_it(page, "Upheld", "is settled")
+            expect(terminal.locator("#history").get_by_text("Indemnification", exact=True)).to_be_visible()
+            expect(terminal.locator("#said")).to_contain_text("is settled")
     assert client.get("account")["equity"] == "99990"
 
 

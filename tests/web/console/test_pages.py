@@ -106,7 +106,10 @@ def test_it_refreshes_whoever_holds_the_folder_and_says_when_it_cannot(browser, 
                 append_operations(store, [DealerClose(account=3, ticket=3_000_000_003, reason="test")])
                 expect(page.locator("#exposure")).to_contain_text("Nothing is open")
             expect(page.get_by_role("searchbox")).to_have_value("half typed")
+            page.goto(url + "symbols")
+            expect(page.locator(".age").first).to_be_visible()
         expect(page.get_by_role("alert")).to_contain_text("Not refreshing")
+        expect(page.locator(".age").first).to_be_hidden()
 
 
 def test_a_phone_shows_the_figures_that_matter_without_scrolling_sideways(browser, url):
