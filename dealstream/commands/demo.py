@@ -28,12 +28,12 @@ EXAMPLES = """  dealstream demo
   dealstream demo --kafka local --data demo-through-kafka"""
 
 CLIENTS = 300
+FOLDER, LIVE_FOLDER = "dealstream-demo", "dealstream-demo-live"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_setting(
-        parser, "--data", "its folder (default ./dealstream-demo)", metavar="DIR", type=Path, default="dealstream-demo"
-    )
+    text = f"its folder (default ./{FOLDER}, or ./{LIVE_FOLDER} with --live)"
+    options.add_setting(parser, "--data", text, metavar="DIR", type=Path)
     options.add_kafka(parser)
     parser.add_argument(
         "--live", action="store_true", help="deal live until stopped, with the terminal and the console"
@@ -43,7 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    folder = DemoFolder(args.data)
+    # Apart, so that the live demo does not erase the claim that the other leaves to be opened.
+    folder = DemoFolder(args.data or Path(LIVE_FOLDER if args.live else FOLDER))
     if args.live:
         from dealstream.live_demo import run_live_demo
 

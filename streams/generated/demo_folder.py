@@ -23,6 +23,7 @@ ID_PREFIX = "demo"
 DEALER_ABOVE_LOTS = 10
 
 _SEED = 1
+_LIVE_OFFER_SECONDS = 20  # one person is both the dealer and the client, and must change tabs in that time
 _MEAN_PAUSE_US = 90 * MINUTE_US
 
 
@@ -62,8 +63,10 @@ class DemoFolder:
     def live_settings(self) -> Configure:
         """The same broker, but open at any hour, and with a dealer for large orders."""
         text = (files("streams.generated") / "broker.toml").read_text(encoding="utf-8")
+        text = re.sub(r"(?m)^sessions = .*$", f"dealer_above = {DEALER_ABOVE_LOTS}", text)
+        text = text.replace('"dealing-desk"\n', f'"dealing-desk"\noffer_seconds = {_LIVE_OFFER_SECONDS}\n')
         with self._writing():
-            self.config.write_text(re.sub(r"(?m)^sessions = .*$", f"dealer_above = {DEALER_ABOVE_LOTS}", text), "utf-8")
+            self.config.write_text(text, "utf-8")
             for earlier in (self.ticks, self.clients):
                 earlier.unlink(missing_ok=True)
         return read_config(self.config)

@@ -10,6 +10,7 @@ import pytest
 
 from dealstream.main import main
 from infra.store.store import open_store
+from processors.terms.settings import Settings
 from streams.generated.demo_folder import DemoFolder
 from tests.support.kafka import eventually, flags
 from tests.support.services import Process
@@ -79,6 +80,14 @@ def test_live_it_prints_two_addresses_that_log_in_and_leaves_a_stored_run(tmp_pa
     with open_store(tmp_path / "demo", None) as store:
         assert store.live_pipeline().ended
         assert store.query("SELECT uniqExact(account) FROM deals").rows[0][0] > 50
+
+
+def test_the_live_demo_has_a_folder_of_its_own_and_time_to_accept_a_requote(tmp_path, monkeypatch):
+    folders = []
+    monkeypatch.setattr("dealstream.live_demo.run_live_demo", lambda folder, *_: folders.append(folder.path))
+    assert main(["demo", "--live"]) == 0
+    assert folders == [Path("dealstream-demo-live")]
+    assert Settings().configured(DemoFolder(tmp_path).live_settings()).groups["standard"].offer_us == 20 * 10**6
 
 
 def test_an_earlier_demo_is_emptied_and_the_users_files_in_it_stay(shown, tmp_path):
