@@ -49,12 +49,13 @@ def refusal(records: list[LogRecord]) -> RejectedRecord | None:
 
 def stored_uses(store: Store, repeat: Dealt) -> Iterator[Dealt]:
     """The inputs before a repeat that have its id, newest first."""
-    ((shard, position),) = repeat.positions.items()
-    _, account, used = id_of(repeat.input)
-    where = f"shard = {shard:d} AND position < {position:d} AND account = {account:d} AND id = %(id)s"
+    shard, position = repeat.place
+    _, number, used = id_of(repeat.input)
+    account = number or 0
+    where = f"shard = {shard:d} AND position < {position:d} AND ifNull(account, 0) = {account:d} AND id = %(id)s"
     sql = f"SELECT DISTINCT position, avro FROM input_rows WHERE {where} ORDER BY position DESC"
     for place, message in store.fetch(with_params(sql, {"id": used})):
         entry = decode_as(Entry, message)
-        if account is not None and id_of(entry.input) == id_of(repeat.input):
+        if id_of(entry.input) == id_of(repeat.input):
             then = (decode_as(LogRecord, each) for each in store.read_account_log(account, entry.time, entry.time))
             yield Dealt(entry.input, {shard: place}, entry.time, [each for each in then if each.position == place])

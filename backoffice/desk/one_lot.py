@@ -69,7 +69,8 @@ def _quote_everything(desk: Desk, prices: Mapping[str, int]) -> dict[str, str]:
             sources[name] = "the last quote"
             continue
         sources[name] = "given" if name in prices else f"assumed; give --price {name}=PRICE"
-        market.bid = prices.get(name, ASSUMED_RATE if market.spec.is_forex else ASSUMED_PRICE)
+        is_near_one = market.spec.is_forex and market.spec.digits > 3  # A pair with fewer digits is like the yen's.
+        market.bid = prices.get(name, ASSUMED_RATE if is_near_one else ASSUMED_PRICE)
         market.ask, market.accepted = market.bid + (market.spec.fixed_spread or 0) * market.spec.point, 1
     desk.reroute()
     return sources

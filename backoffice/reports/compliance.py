@@ -31,15 +31,15 @@ OPERATIONS = Report(
     "every operation with its operator and outcome, refused ones too, newest first",
     "time operator type account outcome reason detail message id",
     """
-    WITH repeats AS (SELECT shard, position, account, id FROM log_rows PREWHERE type = 'duplicate')
-    SELECT * FROM (SELECT * FROM operations WHERE {where}) AS chosen
+    WITH repeats AS (SELECT shard, position, ifNull(account, 0) AS owner, id FROM log_rows PREWHERE type = 'duplicate')
+    SELECT * FROM (SELECT *, ifNull(account, 0) AS owner FROM operations WHERE {where}) AS chosen
     ANY LEFT JOIN (SELECT shard, position, hex(avro) AS asked FROM operation_rows) AS sent USING (shard, position)
     ANY LEFT JOIN (
-        SELECT account, id, hex(argMax(avro, position)) AS first_asked FROM operation_rows
-        WHERE (account, id) IN (SELECT account, id FROM repeats)
+        SELECT ifNull(account, 0) AS owner, id, hex(argMax(avro, position)) AS first_asked FROM operation_rows
+        WHERE (owner, id) IN (SELECT owner, id FROM repeats)
             AND (shard, position) NOT IN (SELECT shard, position FROM repeats)
-        GROUP BY account, id
-    ) AS firsts USING (account, id)
+        GROUP BY owner, id
+    ) AS firsts USING (owner, id)
     ORDER BY time_us DESC, shard, position DESC""",
     {
         "period": IN_PERIOD,

@@ -31,11 +31,13 @@ from streams.files.playlist import Playlist
 from streams.kafka.cluster import Cluster, running_cluster
 from streams.kafka.errors import giving_up_on_the_registry
 from streams.kafka.history import TopicHistory
-from streams.kafka.outages import reported
+from streams.kafka.outages import quieten_clients, reported
 
 EXAMPLES = """  dealstream send orders.jsonl --kafka localhost:9092
   dealstream send EURUSD=ticks.csv --speed 10 --kafka localhost:9092
   echo '{"type": "report", "account": 7}' | dealstream send - --wait --kafka localhost:9092"""
+
+_DEALING_TIMES = ("effective", "until", "expires", "open_time")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,8 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @giving_up_on_the_registry()
 def execute(args: argparse.Namespace) -> int:
+    quieten_clients()
     cluster = running_cluster(args.kafka, args.prefix)
-    inputs = playlist(args, args.config and read_config(args.config), live=check_sendable)
+    inputs = _checked_inputs(args)
     if not args.wait:
         _send(args, cluster, inputs, lambda _: None)
         return 0
@@ -63,6 +66,20 @@ def execute(args: argparse.Namespace) -> int:
         dealt = expected.collect(args.timeout)
         earlier = EarlierUses(topics, dealt)
         return _print_answers([Answer.to(each, earlier) for each in dealt])
+
+
+def _checked_inputs(args: argparse.Namespace) -> Playlist:
+    timed: set[str] = set()
+
+    def check(record: Input) -> None:
+        check_sendable(record)
+        if not isinstance(record, Quote):
+            timed.update(name for name in _DEALING_TIMES if getattr(record, name, None))
+
+    inputs = playlist(args, args.config and read_config(args.config), live=check)
+    if timed and not args.config:
+        tell(f"{', '.join(sorted(timed))}: a time without an offset is read as UTC; --config makes it server time")
+    return inputs
 
 
 def _print_answers(answers: list[Answer]) -> int:

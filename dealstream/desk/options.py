@@ -13,7 +13,7 @@ from infra.store.store import open_store
 from schemas.errors import BadInput
 from streams.control.answers import WAIT_SECONDS
 from streams.kafka.cluster import running_cluster
-from streams.kafka.outages import reported
+from streams.kafka.outages import quieten_clients, reported
 
 Action = Callable[[argparse.Namespace, Line], int]
 
@@ -79,6 +79,7 @@ def operator(args: argparse.Namespace) -> str:
 @contextmanager
 def chosen_line(args: argparse.Namespace) -> Iterator[Line]:
     """A store knows whether it is live, and where. A --kafka flag alone wins over a store in the environment."""
+    quieten_clients()
     location = options.store_location(args)
     kafka_flag = args.kafka != os.environ.get("DEALSTREAM_KAFKA")
     if args.data or args.clickhouse or (any(location) and not kafka_flag):

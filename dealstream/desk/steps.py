@@ -64,7 +64,7 @@ def carry_out(
         elif record is not refusal(answer.dealt.records) and not is_repeat([record]):
             print(printable(sentence(record, trial.words)))
     if why := complaint(answer):
-        tell(f"dealstream: {why}{hint}")
+        tell(f"dealstream: {why}{'' if 'nearest known' in why else hint}")
     return 0 if answer.succeeded else 1
 
 

@@ -21,6 +21,8 @@ SEARCH_SECONDS = 10
 
 _POLL_SECONDS = 0.05
 
+_Id = tuple[str, int | None, str | None]
+
 
 @dataclass(slots=True)
 class Dealt:
@@ -31,6 +33,11 @@ class Dealt:
     time: int = 0
     records: list[LogRecord] = field(default_factory=list)
 
+    @property
+    def place(self) -> tuple[int, int]:
+        """The shard that answers it, and its position there. What all shards take, shard 0 answers."""
+        return min(self.positions.items())
+
     def offer(self, record: LogRecord) -> None:
         """Takes a record of its own position, unless it fell due on the clock before the input was applied."""
         account = getattr(self.input, "account", None)
@@ -38,7 +45,7 @@ class Dealt:
             self.records.append(record)
 
 
-def id_of(record: Input) -> tuple[str, int | None, str | None]:
+def id_of(record: Input) -> _Id:
     """An account's instructions and its operations each have ids of their own."""
     return record.TOPIC, getattr(record, "account", None), getattr(record, "id", None)
 
@@ -121,13 +128,13 @@ class EarlierUses:
     def __init__(self, history: TopicHistory, repeats: list[Dealt]) -> None:
         self._history = history
         self._ids = {id_of(each.input) for each in repeats}
-        self._uses: dict[tuple[str, int | None, str | None], list[Dealt]] = defaultdict(list)
+        self._uses: dict[tuple[int, _Id], list[Dealt]] = defaultdict(list)  # by shard too
         self._walks: dict[int, Iterator[None]] = {}
 
     def __call__(self, repeat: Dealt) -> Iterator[Dealt]:
-        ((shard, position),) = repeat.positions.items()
+        shard, position = repeat.place
         walk = self._walks.setdefault(shard, self._walk(shard))
-        uses = self._uses[id_of(repeat.input)]
+        uses = self._uses[shard, id_of(repeat.input)]
         for index in count():
             while index == len(uses):
                 if next(walk, True):
@@ -149,7 +156,7 @@ class EarlierUses:
                             use.offer(record)
                         record = next(log, None)
                     use.records.reverse()
-                    self._uses[id_of(entry.input)].append(use)
+                    self._uses[shard, id_of(entry.input)].append(use)
             yield None
             if time.monotonic() > deadline:
                 return

@@ -94,8 +94,11 @@ class Playlist:
             self.readings.pass_over(source)
             return False
         if ticks is None:
+            before = spool.inputs
             with source.text() as text:
                 spool.add(read_json_lines(text, self._zone, self._live), on_added)
+            if spool.inputs == before:
+                self.readings.empty.append(source.label)
             return True
         self.readings.add(source, ticks)
         if ticks.side is None:

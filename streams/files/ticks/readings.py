@@ -22,6 +22,7 @@ class Readings:
         self._labels: dict[str, list[str]] = {}
         self._notes: list[str] = []
         self.left_out: list[str] = []
+        self.empty: list[str] = []
         self._used: set[tuple[str, str]] = set()
 
     def hints_for(self, source: Source) -> TickHints:
@@ -50,6 +51,8 @@ class Readings:
         lines = [f"read {_several(labels)} as {reading}" for reading, labels in self._labels.items()]
         if self._notes:
             lines.append(f"passed over {_several(self._notes)}: no ticks in it")
+        if self.empty:
+            lines.append(f"passed over {_several(self.empty)}: it is empty")
         if self.left_out:
             lines.append(f"passed over {_several(self.left_out)}: such files are not read; unpack or convert them")
         return lines + [f"{FLAGS[name]} applies to none of these inputs" for _, name in self._unused()]

@@ -49,7 +49,7 @@ def test_mistakes_are_refused_and_stay_on_record(dealer):
         ("account deposit 77 100 --yes", "there is no account 77"),
         ("account open 3 --group retial", "the nearest known one is retail"),
         ("account archive 1", "invalid_request"),
-        ("desk halt EURUSd", "there is no symbol 'EURUSd'; the nearest known one is EURUSD"),
+        ("desk halt EURUSd", "there is no symbol EURUSd; the nearest known one is EURUSD"),
     ):
         printed = dealer(command)
         assert printed.status == 1 and complaint in printed.err
@@ -72,6 +72,11 @@ def test_a_repeat_is_harmless_and_a_reused_id_is_not(dealer):
     outcomes = dealer.table("report operations --account 1", "id outcome")[::-1]
     assert [outcome for used, outcome in outcomes if used == "wire"] == ["done", "duplicate", "id_reused"]
     assert dealer.table("report operations --outcome id_reused", "message") == [("first used for deposit amount=100",)]
+
+    dealer.does("desk notice Closed --all --id news")
+    reused = dealer("terms set --symbol EURUSD swap_long=-1 --effective 2024-02-01 --yes --id news")
+    assert reused.status == 1 and "(notice text=Closed)" in reused.err
+    assert dealer.table("report operations --outcome id_reused", "id") == [("news",), ("wire",)]
 
 
 def test_a_slipped_decimal_point_pays_nobody_unless_it_is_forced(dealer):

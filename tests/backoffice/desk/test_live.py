@@ -35,8 +35,8 @@ def test_a_queued_order_survives_a_killed_dealer_and_is_dealt_once(cluster, clic
     on_kafka, on_store = Dealer(flags(cluster)), Dealer(["--clickhouse", clickhouse_url])
     patient = BROKER.replace("leverage = 100", "leverage = 100\nmax_quote_age = 900\nqueue_timeout = 900")
     (config := tmp_path / "broker.toml").write_text(patient)
-    cluster.create_topics(1)
-    start("sequencer", "--config", config).await_text("sequencing")
+    cluster.create_topics(2)
+    start("sequencer", "--config", config, "--shards", "2").await_text("sequencing")
     start("sink", "--clickhouse", clickhouse_url)
     worker = start("dealer")
 
@@ -47,6 +47,9 @@ def test_a_queued_order_survives_a_killed_dealer_and_is_dealt_once(cluster, clic
     mistaken = send(deposit | {"amount": "5"}, deposit | {"account": 9})
     assert mistaken.status == 1
     assert "wire was used for something else" in mistaken.err and "account 9: the deposit was refused" in mistaken.err
+    work = {"type": "maintenance", "id": "work", "effective": "2099-01-01T10:00", "until": "2099-01-01T11:00"}
+    twice = send(work, ORDER, work)
+    assert twice.status == 0 and "the maintenance work was done" in twice.err and "read as UTC" in twice.err
     assert on_kafka.table("desk queue", "request state") == [("big", "queued")]
 
     worker.kill()

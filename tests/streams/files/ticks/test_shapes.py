@@ -171,13 +171,19 @@ def test_notes_beside_the_data_are_passed_over_with_a_word(tmp_path):
 
 
 def test_a_note_may_name_the_columns_and_what_is_not_read_is_named(tmp_path):
-    files = {"a.csv": TICKS, "b.csv.bz2": "BZh", "format.txt": "Columns\ntime,bid,ask\nPrices are indicative."}
+    files = {
+        "a.csv": TICKS,
+        "b.csv.bz2": "BZh",
+        "c.csv": "",
+        "format.txt": "Columns\ntime,bid,ask\nPrices are indicative.",
+    }
     for name, content in (files | {"order.json": '{"date": "2024-01-19", "price": "free"}'}).items():
         write(tmp_path, f"EURUSD/{name}", content)
     playlist = Playlist([str(tmp_path)], UTC)
     assert playlist.check() == 1
     assert playlist.readings.lines()[1:] == [
         f"passed over {tmp_path}/EURUSD/format.txt and 1 more: no ticks in it",
+        f"passed over {tmp_path}/EURUSD/c.csv: it is empty",
         f"passed over {tmp_path}/EURUSD/b.csv.bz2: such files are not read; unpack or convert them",
     ]
 
