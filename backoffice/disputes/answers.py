@@ -38,6 +38,10 @@ def refused(present: Present, claim: OpenClaim, rule: str, text: str, error: Err
 
 
 def upheld(present: Present, claim: OpenClaim, error: Error, outcome: Outcome) -> Answer:
+    """Unless the remedy cannot be put in the account's currency, which only the dealer can then do."""
+    if old := outcome.true.unconverted:
+        text = f"{error.text} The account left {old} before any rate was quoted, so the dealer must name the amount."
+        return refused(present, claim, "CLAIM-BOOK", text, error)
     remedy, unrestored = remedy_of(present, outcome)
     remedy.claim, remedy.rule = claim.claim, _rule(error, outcome, remedy)
     text = f"{error.text} The account is put where it would have been without that error."

@@ -170,10 +170,10 @@ def _dealers(present: Present, claim: OpenClaim, criteria: Criteria, word: Deale
         hindsight = Hindsight(present.store, present.desk.settings, criteria)
         outcome = Trial(present, hindsight, record).outcome(Settling(incidents, present.now, claim.remedy_due))
         answer = upheld(present, claim, Error(incidents, "", found.findings), outcome)
-        answer.decision.spikes, answer.decision.instead_of = (
-            found.spikes,
-            found.incidents if found.verdict == "upheld" else [],
-        )
+        if answer.remedy is None:
+            raise BadInput(answer.decision.text.strip())
+        answer.decision.spikes = found.spikes
+        answer.decision.instead_of = found.incidents if found.verdict == "upheld" else []
     elif word.amount is not None or answer.remedy is None:
         nothing = Remedy(account=claim.account, claim=claim.claim, rule="", worked_out_at=present.position)
         instead_of = found.incidents if answer.remedy else []

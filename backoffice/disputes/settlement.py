@@ -10,6 +10,7 @@ from backoffice.disputes.incidents.present import Present, present_of
 from backoffice.disputes.judgement import judge
 from backoffice.disputes.quotes.stored import strikes
 from backoffice.disputes.register import Claim, decision_of, find_claim
+from backoffice.disputes.truth.account import prices_of
 from backoffice.replay.words import read_moment
 from infra.store.store import Store
 from schemas.claim_inputs import Decide, OpenClaim
@@ -98,7 +99,13 @@ def preview_remedy(store: Store, claim: Claim) -> Answer:
     """It is worked out afresh, since time and the account may have moved on."""
     earlier = decision_of(store, claim)
     criteria, word = (earlier.criteria, earlier.word) if earlier else (Criteria(), None)
-    return judge(present_of(store, claim.account), claim.as_opened, claim.opened_us, criteria, word)
+    present = present_of(store, claim.account)
+    if word and word.amount and claim.currency != present.words.currency:
+        if present.desk.rate(claim.currency, present.words.currency) is None:
+            raise BadInput(f"no quote converts the dealer's amount from {claim.currency}: decide the claim again")
+        amount = prices_of(present.desk, present.account).from_currency(claim.currency, word.amount)
+        word = replace(word, amount=amount)
+    return judge(present, claim.as_opened, claim.opened_us, criteria, word)
 
 
 def apply_remedy(booking: Booking, claim: Claim) -> Claim:

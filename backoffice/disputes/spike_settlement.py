@@ -149,5 +149,6 @@ class SpikeSettlement:
                     answer = upheld(present, claim, self.error, outcome)
                     answer.decision.criteria = self._hindsight.criteria
                     late = deadlines.lateness(present, claim, start, present.now)
+                    state = "too late" if late else "due" if answer.remedy else "no rate"
                     claim = deadlines.dated(present, claim, answer.decision)
-                    yield Touched(claim, answer, outcome.gain > 0, len(outcome.settles), "too late" if late else "due")
+                    yield Touched(claim, answer, outcome.gain > 0, len(outcome.settles), state)

@@ -62,6 +62,10 @@ class Prices:
     def rounded(self, amount: Fraction) -> int:
         return nearest(amount * ONE / self.group.minor) * self.group.minor
 
+    def from_currency(self, currency: str, amount: int) -> int:
+        """Into the account's, at the side that is worse for the client."""
+        return self.rounded(exact(amount) * self.rate(currency, high=amount < 0))
+
     def converted(self, symbol: str, amount: Fraction, currency: str | None, own_price: int | None) -> Fraction:
         """MONEY-CONVERT. `own_price` converts the quote currency if the symbol's base is the account's."""
         spec, (own, per) = self.terms(symbol), self.settings.currencies.unit(self.group.currency)

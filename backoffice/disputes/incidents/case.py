@@ -33,6 +33,7 @@ class Case:
         self.audit, self.log = self._audited()
         held: list[Position | Order] = [*present.account.positions.values(), *present.account.orders.values()]
         self._refs = {each.ticket: each.ref for each in held} | refs_by_ticket(self.log)
+        self.currencies = {each.prices.group.currency for each in self.audit.events}
         self.asked = {each.id: each for each in self.log if isinstance(each, InstructionRecord)}
         self.named = {self._refs[ticket] for ticket in claim.tickets if ticket in self._refs}
         if claim.instruction_id in self.asked:

@@ -38,7 +38,7 @@ def spikes_of(case: Case) -> list[Spike]:
     at = case.focus.record.time if case.focus else case.claim.at
     return [
         spike
-        for index, symbol in enumerate(case.present.with_rates(case.symbols))
+        for index, symbol in enumerate(case.present.with_rates(case.symbols, case.currencies))
         for spike in case.hindsight.spikes(
             symbol, case.since, case.until, at if not index or case.criteria.spike == "overrule" else None
         )
@@ -56,7 +56,7 @@ def earlier_spikes(case: Case) -> Iterator[Error]:
     found = {
         spike.ticks[0].key: spike
         for start, dealt in spans[:_LOOK_BACK_SPANS]
-        for symbol in present.with_rates([dealt, *case.symbols])
+        for symbol in present.with_rates([dealt, *case.symbols], case.currencies)
         for spike in case.hindsight.spikes(symbol, start, start + _SPAN_US)
         if spike.end < case.since
     }
@@ -68,7 +68,7 @@ def outages_of(case: Case) -> list[tuple[list[stored.Outage], list[PastQuote]]]:
     store, symbols, seconds = case.present.store, case.present.desk.settings.symbols, case.criteria.outage_seconds
     found = [
         outage
-        for symbol in case.present.with_rates(case.symbols)
+        for symbol in case.present.with_rates(case.symbols, case.currencies)
         for outage in stored.outages(store, symbols[symbol], case.since, case.until, case.present.now, seconds)
     ]
     quotes = stored.imported_quotes(store, min(e.start for e in found), max(e.end for e in found)) if found else []

@@ -20,11 +20,13 @@ class Present:
         self.now, self.position = rerun.desk.now, rerun.position
         self.words = Words(rerun.desk.settings, self.account.group.currency)
 
-    def with_rates(self, symbols: Iterable[str]) -> list[str]:
-        """Those that are known, and then the symbols that they convert through."""
-        known = [symbol for symbol in dict.fromkeys(symbols) if symbol in self.desk.markets]
-        pricings = (self.desk.pricing(symbol, self.account) for symbol in known)
-        return list(dict.fromkeys(known + [leg.market.symbol for e in pricings for leg in e.route + e.margin_route]))
+    def with_rates(self, symbols: Iterable[str], former: Iterable[str] = ()) -> list[str]:
+        """Those that are known, then those that may convert their money, also to the account's `former` currencies."""
+        terms, unit = self.desk.settings.terms[self.account.group.name], self.desk.settings.currencies.unit
+        known = {symbol: terms[symbol] for symbol in symbols if symbol in terms}
+        used = [each for e in known.values() for each in (e.quote, e.margin_currency, e.commission_currency) if each]
+        joined = {unit(each)[0] for each in (*used, *former, self.words.currency, "USD")} if known else set()
+        return list(known | {name: e for name, e in terms.items() if e.is_forex and {e.base, e.quote} <= joined})
 
 
 def present_of(store: Store, account: int) -> Present:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
-from backoffice.disputes.audit.money import exact
 from backoffice.disputes.incidents.present import Present
 from backoffice.disputes.quotes.hindsight import Hindsight
 from backoffice.disputes.remedy.earlier import Record
@@ -86,7 +85,7 @@ class Trial:
     def _kept(self, settling: Settling, gain: int) -> int:
         """CLAIM-SPIKE-RESULT. Spikes that are settled at one moment count in the order in which they happened."""
         prices = prices_of(self._present.desk, self._present.account)
-        limit = prices.rounded(exact(prices.group.spike_profit_kept) * prices.rate("USD", high=False))
+        limit = prices.from_currency("USD", prices.group.spike_profit_kept)
         if not limit or not any(each.struck for each in settling.incidents):
             return 0
         peers = [

@@ -36,6 +36,7 @@ class TrueAccount:
         self.records: list[LogRecord] = []
         self.forfeited: list[OrderRecord] = []  # orders that the error ended, and that CLAIM-VOID does not restore
         self.first_currency = self.account.group.currency if number in self.desk.accounts else None
+        self.unconverted: str | None = None  # a currency that it left with money, when no rate had been quoted
         self._history = history
         self._real: Rerun | None = None
         self._loan = 0

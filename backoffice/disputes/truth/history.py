@@ -82,6 +82,8 @@ class Replay:
 
     def _step(self, position: int, entry: Entry, real: Logs) -> None:
         desk, owner = self._desk, getattr(entry.input, "account", None)
+        for number, records in real.items():
+            self._inputs[number].deals.before_fills(records)
         marks = {number: len(self.accounts[number].records) for number in real}
         with ExitStack() as held_back:
             for number, records in real.items():
@@ -153,11 +155,8 @@ class Replay:
         self._rerun.deal([Batch()])
         for record in self._rerun.records:
             self.accounts[record.account or 0].records.append(record)
-            filled = isinstance(record, DealRecord) and (record.reason, record.entry) == ("pending", "in")
-            if (
-                isinstance(record, DealRecord)
-                and filled
-                and self._filled.get(record.order_ticket, NEVER_US) > record.time
-            ):
+            if not isinstance(record, DealRecord) or (record.reason, record.entry) != ("pending", "in"):
+                continue
+            if self._filled.get(record.order_ticket, NEVER_US) > record.time:
                 self._inputs[record.account or 0].deals.note_missed(record)
         self._rerun.records.clear()

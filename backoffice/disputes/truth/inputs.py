@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from math import ceil
 
 from backoffice.disputes.audit.book import offer_of, sign_of
-from backoffice.disputes.audit.money import exact
 from backoffice.disputes.truth.account import TrueAccount, prices_of
 from backoffice.disputes.truth.deals import StandingDeals
 from backoffice.replay.edited import EditedJournal
@@ -128,20 +128,22 @@ class OwnInputs:
         dealt = [each for each in made if isinstance(each, DealRecord) and each.reason in ("client", "pending")]
         if any(e.seq in self.left_out or (e.kind != "close_by" and self._owes_its_price(e, taken)) for e in dealt):
             return
-        if isinstance(taken, inputs.CloseBy | inputs.CloseAllBy):
-            legs = [true.counterpart(each.ticket, each.ref, each.symbol, -sign_of(each.side)) for each in dealt]
-            if not all(legs):
+        if isinstance(taken, inputs.CloseBy):
+            first, second = (
+                true.counterpart(each.ticket, each.ref, each.symbol, -sign_of(each.side)) for each in dealt
+            )
+            if first is None or second is None:
                 return
-            if isinstance(taken, inputs.CloseBy) and legs[0] and legs[1]:
-                taken = replace(taken, ticket=legs[0].ticket, ref=None, by_ticket=legs[1].ticket, by_ref=None)
+            taken = replace(taken, ticket=first.ticket, ref=None, by_ticket=second.ticket, by_ref=None)
         elif isinstance(taken, inputs.Targeted) and changed:
             if (ticket := self._true_ticket(changed)) is None:
                 return
             taken = replace(taken, ticket=ticket, ref=None)
+        elif isinstance(taken, inputs.Place) and changed:
+            self.deals.placed[changed.ticket] = changed.time
         true.free(taken.id)
-        with true.unchecked(
-            changed.ticket if changed and not isinstance(taken, inputs.Modify | inputs.Cancel) else None
-        ):
+        takes_a_ticket = not isinstance(taken, inputs.Modify | inputs.Cancel)
+        with true.unchecked(changed.ticket if changed and takes_a_ticket else None):
             true.rerun.deal_input(self._desk.now, replace(taken, received=None))
         true.after_closing(any(each.closed for each in dealt))
 
@@ -192,10 +194,9 @@ class OwnInputs:
         account.balance = account.advance = 0
         yield
         prices = prices_of(desk, account)
-
-        def converted(amount: int) -> int:
-            return prices.rounded(exact(amount) * prices.rate(old.currency, high=amount < 0))
-
+        if (any(money) or positions) and desk.rate(old.currency, account.group.currency) is None:
+            self._true.unconverted = old.currency
+        converted = partial(prices.from_currency, old.currency)
         account.balance, account.advance = map(converted, money)
         for position in positions:
             rate = ceil(position.margin_rate * prices.rate(old.currency, high=position.sign > 0))
