@@ -61,12 +61,11 @@ def _rule(error: Error, outcome: Outcome, remedy: Remedy) -> str:
         return rule
     reinstates = any(each.ticket and each.volume > each.held for each in remedy.positions)
     deals = [each for each in outcome.undone + outcome.due if isinstance(each, DealRecord)]
-    if rule == "CLAIM-SPIKE" and outcome.gain > 0 and any(each.closed for each in deals):
+    closes = any(each.closed for each in deals)
+    if rule == "CLAIM-SPIKE" and closes and outcome.gain > 0:
         return "CLAIM-SPIKE-RESULT"
     if reinstates or any(each.rule == "CLAIM-REINSTATE" for each in deals):
         return "CLAIM-REINSTATE"
-    if not any(each.closed for each in deals):
-        return (
-            "CLAIM-SPIKE-RESULT" if outcome.kept else "CLAIM-PRICE" if rule == "CLAIM-PRICE" and deals else "CLAIM-VOID"
-        )
-    return "CLAIM-SPIKE-RESULT" if rule == "CLAIM-SPIKE" else rule
+    if rule == "CLAIM-SPIKE":
+        return "CLAIM-SPIKE-RESULT" if closes or outcome.kept else "CLAIM-VOID"
+    return "CLAIM-PRICE" if deals else "CLAIM-VOID"

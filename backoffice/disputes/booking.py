@@ -56,8 +56,10 @@ class Booking:
             for number, each in enumerate(operations)
             if isinstance(each, Operation)
         ]
-        if not named or self._live is None:
-            return append_operations(self.store, named) if named else []
+        if not named:
+            return []
+        if self._live is None:
+            return append_operations(self.store, named)
         where = f"time_us >= {self._through_kafka(named)} AND id LIKE '%-{batch}'"
 
         def logged() -> list[LogRecord] | None:

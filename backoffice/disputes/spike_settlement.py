@@ -66,7 +66,7 @@ class SpikeSettlement:
                 if known := self._known(present, claims[number], logs[number]):
                     found.append(known)
                 else:
-                    fresh.append((present, next((e for e in claims[number] if self._is_own(e)), None)))
+                    fresh.append((present, self._claim_of(number, claims[number])))
             found += self._work_out(fresh, logs)
         return sorted(found, key=lambda each: each.claim.account)
 
@@ -86,9 +86,13 @@ class SpikeSettlement:
         for each in due:
             each.state = f"failed: {refusals[each.claim.account]}" if each.claim.account in refusals else "settled"
 
-    def _is_own(self, claim: Claim) -> bool:
-        """Registered by an earlier run, which was cut short before its answer."""
-        return (claim.state, claim.claimant, claim.text) == ("open", "dealer", self.error.text)
+    def _claim_of(self, account: int, claims: Sequence[Claim]) -> OpenClaim:
+        """A new one, unless an earlier run registered it and was cut short before its answer."""
+        at, text = self._incident.start, self.error.text
+        for claim in claims:
+            if (claim.state, claim.claimant, claim.text) == ("open", "dealer", text):
+                return claim.as_opened
+        return OpenClaim(account=account, claim=0, claimant="dealer", at=at, text=text, answer_due=0, remedy_due=0)
 
     def _known(self, present: Present, claims: Sequence[Claim], log: Sequence[LogRecord]) -> Touched | None:
         """By a claim about this spike that is settled, or upheld, or that the dealer has refused."""
@@ -108,41 +112,24 @@ class SpikeSettlement:
         return None
 
     def _work_out(
-        self, accounts: Sequence[tuple[Present, Claim | None]], logs: dict[int, list[LogRecord]]
+        self, accounts: Sequence[tuple[Present, OpenClaim]], logs: dict[int, list[LogRecord]]
     ) -> Iterator[Touched]:
         """Accounts whose true histories have the same quotes share one replay."""
         start, together = self._incident.start, defaultdict(list)
-        for present, own in accounts:
-            number = present.account.number
-            claim = (
-                own.as_opened
-                if own
-                else OpenClaim(
-                    account=number,
-                    claim=0,
-                    claimant="dealer",
-                    at=start,
-                    text=self.error.text,
-                    answer_due=0,
-                    remedy_due=0,
-                )
-            )
-            remedied = any(isinstance(each, RemedyRecord) for each in logs[number])
+        for present, claim in accounts:
+            log = logs[claim.account]
+            remedied = any(isinstance(each, RemedyRecord) for each in log)
             trial = Trial(
-                present, self._hindsight, record_since(present, start) if remedied else Record(start, logs[number], [])
+                present, self._hindsight, record_since(present, start) if remedied else Record(start, log, [])
             )
-            together[number if remedied else frozenset(map(key_of, trial.harmless_spikes))].append(
-                (present, claim, trial)
-            )
+            key = claim.account if remedied else frozenset(map(key_of, trial.harmless_spikes))
+            together[key].append((present, claim, trial))
         for key, group in together.items():
             present, claim, trial = group[0]
             settling = Settling([self._incident], present.now, deadlines.remedy_due(present, claim, start))
-            shared = {claim.account: logs[claim.account] for _, claim, _ in group}
-            trues = (
-                {}
-                if isinstance(key, int)
-                else Replay(self._history, self._hindsight, shared, [settling], trial.harmless_spikes, start).run()
-            )
+            shared, trues = {claim.account: logs[claim.account] for _, claim, _ in group}, {}
+            if isinstance(key, frozenset):
+                trues = Replay(self._history, self._hindsight, shared, [settling], trial.harmless_spikes, start).run()
             for present, claim, trial in group:
                 outcome = trial.outcome(settling, trues.get(claim.account))
                 if outcome.undone or outcome.true.forfeited:

@@ -6,15 +6,10 @@ from backoffice.disputes.audit.book import Book, sign_of
 from backoffice.disputes.audit.event import Event
 from backoffice.disputes.audit.levels import ON_LAST, Trigger, is_reached, stops_of, trigger_of, watched
 from backoffice.disputes.audit.margin import margin
-from backoffice.disputes.audit.money import Prices, exact, nearest
+from backoffice.disputes.audit.money import exact, nearest
 from backoffice.replay.words import Words
 from schemas.log import DealRecord
 from schemas.numbers import ONE, number_text
-
-
-def margin_level(equity: int, held: int) -> int | None:
-    """In percent, to two decimals."""
-    return nearest(Fraction(equity * 10_000, held)) * ONE // 100 if held else None
 
 
 class DealAudit:
@@ -67,9 +62,9 @@ class DealAudit:
         equity, held = self._book.equity(self._prices), margin(self._book, self._prices)
         excess = equity * 100 - exact(group.stop_out_level) * held
         due = excess < 0 or (excess == 0 and group.stop_out_inclusive)
-        level = margin_level(equity, held)
         figures = f"equity was {money(equity)} and margin {money(held)}"
-        figures += "" if level is None else f", a margin level of {number_text(level, 2)}%"
+        if held:
+            figures += f", a margin level of {number_text(nearest(Fraction(equity * 10_000, held)) * ONE // 100, 2)}%"
         limit = f"{'which is' if due else 'which is not'} a stop-out at {number_text(group.stop_out_level)}%"
         self._event.note("STOP-OUT", due, f"At the quote {self._quote()}, {figures}, {limit}.", "unfounded")
 
@@ -146,7 +141,8 @@ class DealAudit:
         deal, position = self._deal, self._event.position
         if deal.closed is None or position is None:
             return
-        right = deal_profit(self._prices, deal, deal.price)
+        gained = self._sign * ((deal.open_price or deal.price) - deal.price)
+        right = self._prices.profit(deal.symbol, gained, deal.closed, None if deal.kind == "close_by" else deal.price)
         lots = self._words.lots(deal.symbol, deal.closed)
         move = f"{lots} from {self._text(position.price)} to {self._text(deal.price)}"
         booked = "as booked" if right == deal.profit else f"but {self._words.money(deal.profit)} was booked"
@@ -157,11 +153,8 @@ class DealAudit:
 
     def _check_commission(self) -> None:
         deal, closed, money = self._deal, self._deal.closed or 0, self._words.money
-        right = (
-            0
-            if deal.kind == "close_by"
-            else self._prices.commission(deal.symbol, deal.volume - closed, closed, deal.price)
-        )
+        charged = self._prices.commission(deal.symbol, deal.volume - closed, closed, deal.price)
+        right = 0 if deal.kind == "close_by" else charged
         if right != deal.commission:
             self._event.right_price = self._event.right_price or deal.price
             text = f"Its commission is {money(-right)}, but {money(-deal.commission)} was charged."
@@ -172,9 +165,3 @@ class DealAudit:
 
     def _quote(self) -> str:
         return self._words.quote(self._deal.symbol, *(self._prices.price(self._deal.symbol, sign) for sign in (-1, 1)))
-
-
-def deal_profit(prices: Prices, deal: DealRecord, price: int) -> int:
-    """What the lots that a deal closed make at a price."""
-    move = sign_of(deal.side) * ((deal.open_price or price) - price)
-    return prices.profit(deal.symbol, move, deal.closed or 0, None if deal.kind == "close_by" else price)

@@ -1,9 +1,10 @@
 """What a claim's evidence shows: the quotes around the incident, and the one account's own figures and records."""
 
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, islice
 from typing import NamedTuple
 
+from backoffice.disputes.audit.levels import stops_of, trigger_of
 from backoffice.disputes.audit.ticks import Tick
 from backoffice.disputes.quotes import stored
 from backoffice.disputes.register import Claim, decision_of
@@ -57,10 +58,8 @@ def gather(store: Store, claim: Claim, decision: Decide | None = None) -> Eviden
     ends = (min(decision.incident, claim.opened_us), min(decision.until, claim.opened_us))
     since, until = ends[0] - CHART_MARGIN_US, min(ends[1] + CHART_MARGIN_US, claim.decided_us or 0)
     settings = Rerun.to(history, claim.account).desk.settings
-    quoted = {
-        symbol: stored.accepted(store, settings, symbol, since, until) for symbol in decision.symbols[:MAX_CHARTS]
-    }
-    ticks = {symbol: [tick for tick in found if tick.position] for symbol, found in quoted.items()}
+    quoted = ((symbol, stored.accepted(store, settings, symbol, since, until)) for symbol in decision.symbols)
+    ticks = {symbol: [tick for tick in found if tick.position] for symbol, found in islice(quoted, MAX_CHARTS)}
     log = history.records(claim.account, since, max(until, claim.settled_us or claim.decided_us or 0))
     steps = {each.position for each in log if getattr(each, "claim", None) == claim.claim}
     others = {each.position for each in log if hasattr(each, "claim") and not isinstance(each, RemedyRecord)}
@@ -99,15 +98,9 @@ def _follow_the_account(evidence: Evidence, history: StoredHistory) -> None:
                 evidence.standings.append(
                     Standing(each.time, each.equity, each.margin_level, account.group.stop_out_level)
                 )
-            for position in account.positions.values() if time == decision.incident - 1 else ():
-                named = (("opened at", position.price), ("stop loss", position.sl), ("take profit", position.tp))
-                evidence.levels.update((position.symbol, name, level) for name, level in named if level)
-            for order in account.orders.values() if time == decision.incident - 1 else ():
-                evidence.levels.add(
-                    (
-                        order.symbol,
-                        f"{'buy' if order.sign > 0 else 'sell'} {order.style.replace('_', '-')}",
-                        order.price,
-                    )
-                )
+            if time == decision.incident - 1:
+                positions, orders = account.positions.values(), account.orders.values()
+                triggers = [*(stop for each in positions for stop in stops_of(each)), *map(trigger_of, orders)]
+                evidence.levels.update((each.symbol, each.name, each.level) for each in triggers)
+                evidence.levels.update((each.symbol, "opened at", each.price) for each in positions)
         rerun.records.clear()

@@ -28,10 +28,10 @@ def lost_instructions(case: Case, outages: Sequence[Error]) -> Iterator[Error]:
     for instruction, refusal, outage in [each for each in lost if each[1].id == named] or lost:
         # One that waited for the dealer had reached the rules in time.
         start = received(instruction) if instruction.position == refusal.position else instruction.time
-        retry = _retry(case, instruction) if case.overlaps(start, refusal.time) else instruction
-        if retry is None or (
-            retry is not instruction and (refusal.id == named or all(retry is not e[0] for e in lost))
-        ):
+        if not case.overlaps(start, refusal.time):
+            continue
+        retry = _retry(case, instruction)
+        if refusal.id == named or all(retry is not each[0] for each in lost):
             yield _error(case, instruction, refusal, start, retry, outage)
 
 

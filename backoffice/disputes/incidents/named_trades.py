@@ -20,12 +20,8 @@ def named_by(present: Present, word: DealersWord) -> list[Incident]:
     deals = [each for each in log if isinstance(each, DealRecord) and each.position not in remedies]
 
     def find(ticket: int, closing: bool) -> list[DealRecord]:
-        if closing:
-            found = [each for each in deals if each.closed_ticket == ticket]
-        else:
-            found = [
-                each for each in deals if each.entry in ("in", "inout") and ticket in (each.ticket, each.order_ticket)
-            ]
+        opened = (e for e in deals if e.entry in ("in", "inout") and ticket in (e.ticket, e.order_ticket))
+        found = [each for each in deals if each.closed_ticket == ticket] if closing else list(opened)
         if not found:
             state = "closed" if closing and ticket in refs else "opened"
             raise BadInput(f"no deal of account {present.account.number} {state} the ticket {ticket}")

@@ -56,7 +56,8 @@ class Hindsight:
     def _find(self, symbol: str, since: int, until: int, criteria: Criteria, disputed: int | None) -> list[Spike]:
         ticks = [tick for tick in self.ticks(symbol, since, until) if tick.position]
         finder = SpikeFinder(ticks, self._settings.symbols[symbol].point, criteria)
-        found = finder.find(self.struck, [tick.position for tick in ticks if disputed and tick.time <= disputed][-1:])
+        stood = (tick.position for tick in reversed(ticks) if disputed and tick.time <= disputed)
+        found = finder.find(self.struck, next(stood, None))
         self.doubts |= {tick.key: finder.doubts[tick.position] for tick in ticks if tick.position in finder.doubts}
         return [spike for spike in found if spike.start <= until and spike.end >= since]
 

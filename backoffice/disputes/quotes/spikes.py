@@ -60,23 +60,23 @@ class SpikeFinder:
         self._bases: dict[int, str] = {}  # by index
         self.doubts: dict[int, str] = {}  # why a gap is no spike, by journal position
 
-    def find(self, struck: Collection[Key] = (), disputed: Collection[int] = ()) -> list[Spike]:
-        """`disputed` are the journal positions of the quotes that the dealer's ruling, if any, is about."""
+    def find(self, struck: Collection[Key] = (), disputed: int | None = None) -> list[Spike]:
+        """`disputed` is the journal position of the quote that the dealer's ruling, if any, is about."""
         ruling = self._criteria.spike
         for index, tick in enumerate(self._ticks):
             if index and struck and tick.key in struck:
                 self._bases[index] = "it has been struck from the quote history"
             elif index and index not in self._bases and index - 1 not in self._bases and tick.is_gap:
                 self._weigh(index, disputed)
-            if index and ruling == "confirm" and tick.position in disputed:
+            if index and ruling == "confirm" and tick.position == disputed:
                 self._bases.setdefault(index, "the dealer has confirmed it")
         return list(self._runs())
 
-    def _weigh(self, index: int, disputed: Collection[int]) -> None:
+    def _weigh(self, index: int, disputed: int | None) -> None:
         ruling, tick = self._criteria.spike, self._ticks[index]
         small = self._too_small(index)
         end = None if small and ruling != "confirm" else self._return(index)
-        is_disputed = end is not None and any(each.position in disputed for each in self._ticks[index : end + 1])
+        is_disputed = end is not None and any(each.position == disputed for each in self._ticks[index : end + 1])
         if end is None:
             self.doubts[tick.position] = small or "the price did not come back by another gap within a short time"
         elif ruling == "overrule" and is_disputed:
@@ -92,10 +92,8 @@ class SpikeFinder:
     def _too_small(self, index: int) -> str | None:
         good, tick = self._ticks[index - 1 : index + 1]
         spread = max((good.ask - good.bid) // self._point, LEAST_SPREAD_POINTS)
-        points, least = (
-            _distance(tick, good) // (2 * self._point),
-            self._criteria.spike_points or SPIKE_SPREADS * spread,
-        )
+        points = _distance(tick, good) // (2 * self._point)
+        least = self._criteria.spike_points or SPIKE_SPREADS * spread
         return f"it moved {points} points, and a spike moves {least} or more" if points < least else None
 
     def _return(self, index: int) -> int | None:

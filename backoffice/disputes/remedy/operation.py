@@ -46,13 +46,7 @@ def remedy_of(present: Present, outcome: Outcome) -> tuple[Remedy, list[Order]]:
         if restored and not is_stop and order_is_too_close(prices, order):
             unrestored.append(order)
         else:
-            terms: dict[str, Any] = _terms(order, working) | {"kind": kind(order), "filling": order.filling}
-            more: dict[str, Any] = {
-                "limit_price": order.limit_price,
-                "expires": order.expires or None,
-                "filled": order.filled or None,
-            }
-            remedy.orders.append(OrderTerms(**terms | more))
+            remedy.orders.append(_order_terms(order, working))
     return remedy, unrestored
 
 
@@ -65,17 +59,19 @@ def _change_position(remedy: Remedy, held: Position | None, wanted: Position | N
         if wanted and not held.swap and replace(held, volume=wanted.volume) == wanted:
             return
     if wanted:
-        more: dict[str, Any] = {
-            "side": side(wanted.sign),
-            "margin_rate": wanted.margin_rate,
-            "open_time": wanted.open_time,
-        }
-        remedy.positions.append(PositionTerms(**_terms(wanted, held if stays else None) | more, swap=wanted.swap))
+        terms = _terms(wanted, held if stays else None, "margin_rate", "open_time", "swap")
+        remedy.positions.append(PositionTerms(**terms, side=side(wanted.sign)))
 
 
-def _terms(trade: Position | Order, real: Position | Order | None) -> dict[str, Any]:
+def _order_terms(order: Order, working: Order | None) -> OrderTerms:
+    terms: dict[str, Any] = _terms(order, working, "filling", "limit_price") | {"kind": kind(order)}
+    return OrderTerms(**terms, expires=order.expires or None, filled=order.filled or None)
+
+
+def _terms(trade: Position | Order, real: Position | Order | None, *more: str) -> dict[str, Any]:
     ticket = trade.ticket if is_real(trade.ticket) else real.ticket if real else None
-    return {each.name: getattr(trade, each.name) for each in fields(Terms)} | {"ticket": ticket}
+    names = (*(each.name for each in fields(Terms)), *more)
+    return {name: getattr(trade, name) for name in names} | {"ticket": ticket}
 
 
 def _compensation(outcome: Outcome) -> int:

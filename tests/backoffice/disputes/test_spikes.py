@@ -50,7 +50,7 @@ def test_spikes(bids, pause_s, criteria, spikes):
     ("ruling", "bids", "spikes"), [("confirm", [1000, 500, 510], [[500]]), ("overrule", [1000, 500, 1000], [])]
 )
 def test_the_dealer_has_the_last_word(ruling, bids, spikes):
-    found = SpikeFinder(ticks(bids, 1), 1, Criteria(spike=ruling)).find(disputed={2})
+    found = SpikeFinder(ticks(bids, 1), 1, Criteria(spike=ruling)).find(disputed=2)
     assert [[tick.bid for tick in spike.ticks] for spike in found] == spikes
 
 
