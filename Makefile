@@ -28,7 +28,7 @@ chaos: .venv/dev
 SECONDS ?= 120
 fuzz: .venv/dev
 	$(BIN)/pip install -q -c constraints.txt atheris
-	for target in quote record frame; do $(BIN)/python -m tests.fuzz $$target --seconds $(SECONDS) || exit; done
+	for target in quote record column frame; do $(BIN)/python -m tests.fuzz $$target --seconds $(SECONDS) || exit; done
 
 bench: .venv/dev .bench-venv/peers
 	infra/install-test-servers.sh

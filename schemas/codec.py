@@ -6,6 +6,8 @@ nothing new keeps its bytes, its hash and its readers. Schemas are loaded when f
 
 import json
 import re
+import struct
+from contextlib import suppress
 from functools import cache, cached_property
 from io import BytesIO
 from pathlib import Path
@@ -128,6 +130,16 @@ def fast_encode(record: object) -> bytes:
 def decode(data: bytes) -> Any:
     """The typed record in a message. Raises BadInput, with the cause, for any other bytes."""
     return format_in(data).read(data)
+
+
+def fast_decode(data: bytes) -> Any:
+    """`decode` for the topics that only dealstream writes to. What the compiled reader cannot read goes to that."""
+    found = format_in(data)
+    with suppress(LookupError, NameError, ValueError, OverflowError, struct.error):  # NameError: no such union member
+        record, end = found.fast_read(data, HEADER_BYTES)
+        if end == len(data):
+            return record
+    return found.read(data)
 
 
 def format_in(data: bytes) -> Format:

@@ -1,13 +1,16 @@
 """Compiles a schema into a function that reads its Avro body straight into typed records.
 
-Only for bytes whose hash has been checked, since it trusts them: a checkpoint's pages, where going through
-fastavro's dictionaries would be most of a takeover. A test holds its records equal to fastavro's.
+Only for what dealstream itself writes, where going through fastavro's dictionaries would cost more than the dealing
+does. It always moves forward, so other bytes soon end in an error or short of their end; but it does not say what is
+wrong with them. A test holds its records equal to fastavro's.
 """
 
 import struct
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
+
+from schemas.columns import MANY, read_longs, read_strings
 
 Read = Callable[[bytes, int], tuple[Any, int]]  # from the data and a place in it, to the value and the place after
 
@@ -23,7 +26,7 @@ if bits > 127:
     bits += byte << shift
     at += 1
 {0} = ~(bits >> 1) if bits & 1 else bits >> 1"""
-_SIZED = _LONG.replace("{0}", "size") + "\n{0} = {1}\nat += size"
+_SIZED = _LONG.replace("{0}", "size") + "\nif size < 0:\n    raise ValueError\n{0} = {1}\nat += size"
 _DECIMAL = "if data[at] == 16:\n    {0}, = unpack(data, at + 1)\n    at += 9\nelse:\n{1}"
 
 
@@ -33,9 +36,12 @@ class _Compiler:
             **classes,
             "unpack": struct.Struct(">q").unpack_from,
             "from_bytes": int.from_bytes,
+            "longs": read_longs,
+            "strings": read_strings,
             "text": lru_cache(256)(bytes.decode),  # so that a book holds one copy of a symbol, or of a ref and its id
         }
         self.named: dict[str, Any] = {}
+        self.sources: dict[str, str] = {}
 
     def source(self, schema: Any, name: str) -> str:
         """Statements that read one value into the variable `name`."""
@@ -80,7 +86,12 @@ class _Compiler:
                 "{}",
                 f"{self.source('string', key)}\n{self.source(schema['values'], item)}\n{name}[{key}] = {item}",
             )
-        items = f"for _ in range({count}):\n{_indent(add)}\nat += 1"
+        items = f"for _ in range({count}):\n{_indent(add)}"
+        kind = schema.get("items")
+        if (plain := kind["type"] if isinstance(kind, dict) else kind) in ("long", "string"):
+            whole = f"{count} >= {MANY} and (column := {plain}s(data, at, {count}))"
+            items = f"if {whole}:\n    {name}, at = column\nelse:\n{_indent(items)}"
+        items += f"\nif {count} < 0 or data[at]:\n    raise ValueError\nat += 1"
         return f"{name} = {empty}\n{_LONG.format(count)}\nif {count}:\n{_indent(items)}"
 
     def define(self, schema: dict[str, Any]) -> None:
@@ -89,7 +100,16 @@ class _Compiler:
         by_place = list(getattr(self.scope[schema["name"]], "__match_args__", ())) == names  # quicker than by name
         arguments = ", ".join(f"field_{name}" if by_place else f"{name}=field_{name}" for name in names)
         body.append(f"return {schema['name']}({arguments}), at")
-        exec("\n".join([f"def read_{schema['name']}(data, at):", *map(_indent, body)]), self.scope)
+        function = f"read_{schema['name']}"
+        source = "\n".join([f"def {function}(data, at):", *map(_indent, body)])
+
+        def on_first_use(data: bytes, at: int) -> Any:
+            """A frame can hold any input, and compiling them all would hold up its first reader."""
+            if self.scope[function] is on_first_use:
+                exec(source, self.scope)
+            return self.scope[function](data, at)
+
+        self.sources[function], self.scope[function] = source, on_first_use
 
 
 def _indent(source: str) -> str:
@@ -100,5 +120,6 @@ def compile_reader(schema: dict[str, Any], classes: Mapping[str, type]) -> Read:
     """`schema` must be one of the package's own files, since its names become source code."""
     compiler = _Compiler(classes)
     compiler.source(schema, "record")
-    read: Read = compiler.scope[f"read_{schema['name']}"]
+    exec(compiler.sources[function := f"read_{schema['name']}"], compiler.scope)
+    read: Read = compiler.scope[function]
     return read

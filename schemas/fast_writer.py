@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
+from schemas.columns import MANY, write_longs
 from schemas.convert import decimal_bytes
 from schemas.numbers import DECIMALS
 
@@ -19,9 +20,6 @@ _LAST = [bytes([low]) for low in range(128)] + [
 ]
 _MORE = [bytes([low | 128, high | 128]) for high in range(128) for low in range(128)]
 _LENGTH = _LAST[::2]
-_LOW = _MORE[::2]  # the first two bytes of a longer number that is not negative, by its low bits
-_LOW_BITS = 13
-_MANY = 16
 
 
 @lru_cache(maxsize=4096)  # the records of one step share their time, position, account and ticket
@@ -43,25 +41,22 @@ def array_bytes(items: Sequence[bytes]) -> bytes:
     return long_bytes(len(items)) + b"".join(items) + b"\0" if items else b"\0"
 
 
-def longs_bytes(values: Sequence[int]) -> list[bytes]:
-    """Of each. Times, offsets and prices that lie together have few different high bits, which are written once."""
-    if len(values) < _MANY or min(values) >> _LOW_BITS < 1:
-        return list(map(long_bytes, values))
-    highs = {high: long_bytes(high << _LOW_BITS)[2:] for high in {each >> _LOW_BITS for each in values}}
-    mask = (1 << _LOW_BITS) - 1
-    return [_LOW[each & mask] + highs[each >> _LOW_BITS] for each in values]
+def longs_array(values: Sequence[int]) -> bytes:
+    if len(values) >= MANY and (items := write_longs(values)):
+        return long_bytes(len(values)) + items + b"\0"
+    return array_bytes(list(map(long_bytes, values)))
 
 
-def _texts_bytes(values: Sequence[str]) -> list[bytes]:
+def _strings_array(values: Sequence[str]) -> bytes:
     counted = {each: long_bytes(len(data := each.encode())) + data for each in set(values)}
-    return list(map(counted.__getitem__, values))
+    return array_bytes(list(map(counted.__getitem__, values)))
 
 
 _SCOPE = {
     "_long": long_bytes,
     "_block": array_bytes,
-    "_longs": longs_bytes,
-    "_strings": _texts_bytes,
+    "_longs": longs_array,
+    "_strings": _strings_array,
     "_wide_decimal": _wide_decimal,
     "_LENGTH": _LENGTH,
     "_pack": struct.Struct(">Bq").pack,
@@ -93,7 +88,7 @@ class _Compiler:
             items = schema["items"]
             plain = items["type"] if isinstance(items, dict) else items
             if plain in ("long", "string"):
-                return f"(_block(_{plain}s({value})) if {value} else b'\\0')"
+                return f"(_{plain}s({value}) if {value} else b'\\0')"
             return f"_block(list(map({self.function(items)}, {value})))"
         if schema["type"] == "map":
             pair = f"{self.function('string')}(key) + {self.function(schema['values'])}(item)"

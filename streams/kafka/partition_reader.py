@@ -7,6 +7,7 @@ from typing import Self, TypeVar
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
+from schemas.codec import fast_decode
 from schemas.errors import BadInput, CheckFailed
 from streams.kafka.admin import REQUEST_SECONDS
 from streams.kafka.cluster import Cluster
@@ -109,7 +110,7 @@ def expected_record(wire: Wire, kind: type[T], message: Message) -> T | None:
     Passing over it loses nothing unnoticed, since frames, positions and seqs each show a gap.
     """
     try:
-        record = wire.decode(message.value() or b"")
+        record = fast_decode(wire.single_object(message.value() or b""))
         if isinstance(record, kind):
             return record
         cause = f"it is a {type(record).__name__}"

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from processors.routing import shards_of
 from schemas.codec import fast_encode
-from schemas.fast_writer import array_bytes, longs_bytes
+from schemas.fast_writer import array_bytes, long_bytes, longs_array
 from schemas.frames import Frame, Origins, Span
 from schemas.journal import Batch, Deployment, Entry
 from streams.sequencer.plain_quotes import QuoteFields, fields_of
@@ -68,11 +68,10 @@ class Draft:
         if not self.times:
             return bytes(_QUOTE_COLUMNS)
         own_times, *others = zip(*self.fields, strict=True)
-        times = longs_bytes(self.times)
         if None in own_times:
-            own_times = tuple(own or time for own, time in zip(own_times, times, strict=True))
-        return b"".join(map(array_bytes, (times, own_times, *others)))
+            own_times = tuple(own or long_bytes(time) for own, time in zip(own_times, self.times, strict=True))
+        return longs_array(self.times) + b"".join(map(array_bytes, (own_times, *others)))
 
 
 def _origins_bytes(sources: list[int], offsets: list[int]) -> bytes:
-    return array_bytes(longs_bytes(sources)) + array_bytes(longs_bytes(offsets))
+    return longs_array(sources) + longs_array(offsets)

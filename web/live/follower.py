@@ -6,13 +6,10 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import TypeVar
 
-from confluent_kafka import Consumer, KafkaError, Message, TopicPartition
+from confluent_kafka import Consumer, KafkaError, TopicPartition
 
 from processors.dealer import Output
-from schemas.codec import HEADER_BYTES, format_in
-from schemas.errors import BadInput
 from schemas.journal import Deployment, Taken
 from schemas.log import LogRecord
 from streams.kafka.cluster import Cluster
@@ -25,8 +22,6 @@ from web.live.ends import Ends
 from web.live.loading import OpenStore, load_replica
 from web.live.replica import Gap, Replica
 from web.problems import Problem
-
-T = TypeVar("T")
 
 CATCH_UP_SECONDS = 5
 
@@ -110,7 +105,7 @@ class Follower:
         for message in consumer.consume(1, _IDLE_SECONDS) + consumer.consume(_ROUND_MESSAGES, 0):
             if (error := message.error()) is None:
                 kind = _KINDS[(message.topic() or "").rpartition(".")[2]]
-                if (record := self._record(kind, message)) is not None:
+                if (record := expected_record(self._wire, kind, message)) is not None:
                     records.append(record)
             elif error.code() == KafkaError._AUTO_OFFSET_RESET:
                 raise Gap(error.str())
@@ -118,14 +113,6 @@ class Follower:
                 log.warning("cannot read %s: %s", message.topic(), error.str())
         # Unlike the last message's offset, the position is also past the markers of transactions.
         return records, consumer.position([TopicPartition(*place) for place in self._places])
-
-    def _record(self, kind: type[T], message: Message) -> T | None:
-        """By the compiled reader, since the hashes will show a message that is not a shard's own."""
-        with suppress(BadInput, ValueError, LookupError):
-            data = self._wire.single_object(message.value() or b"")
-            if isinstance(record := format_in(data).fast_read(data, HEADER_BYTES)[0], kind):
-                return record
-        return expected_record(self._wire, kind, message)
 
     def _apply(self, records: list[Taken | LogRecord], positions: list[TopicPartition]) -> None:
         for record in records:
