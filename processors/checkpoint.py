@@ -2,15 +2,16 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from hashlib import sha256
 from operator import attrgetter
 
 from processors.book.accounts import Account
 from processors.book.desk import Desk
+from processors.book.index import Bounds
 from processors.book.market import Market
-from processors.margin.equity import exact_equity
-from processors.margin.margin import account_margin
+from processors.guide import Dormant, Guide
 from processors.terms.epochs import rules_of
 from processors.terms.settings import Settings
 from processors.watch import stop_out
@@ -18,7 +19,15 @@ from schemas.codec import HEADER_BYTES, decode_as, encode, format_in, format_of
 from schemas.errors import BadInput, CheckFailed
 from schemas.fast_writer import long_bytes
 from schemas.reflect import stored_fields
-from schemas.state import AccountFields, AccountPage, AccountState, CheckpointHead, CheckpointPart, MarketState
+from schemas.state import (
+    AccountFields,
+    AccountPage,
+    AccountState,
+    CheckpointGuide,
+    CheckpointHead,
+    CheckpointPart,
+    MarketState,
+)
 
 # A page is what must be decoded to replay one account; a piece must fit a Kafka message at the broker's default size.
 PAGE_BYTES = 256_000
@@ -34,11 +43,13 @@ _account_values = attrgetter(*_ACCOUNT_FIELDS)
 class AccountEncoder:
     """Keeps each account's bytes, so that a checkpoint pays only for the accounts that have changed."""
 
-    def __init__(self, desk: Desk, encoded: dict[int, bytes]) -> None:
+    def __init__(self, desk: Desk, guided: bool) -> None:
+        self.encoded: dict[int, bytes] = {}
+        self.stale: set[int] = set()
+        self.guide = Guide(desk) if guided else None
+        self.dormant = Dormant(desk, self._load)
         self._desk = desk
-        self._encoded = encoded
         self._format = format_of(AccountState, desk.rules_version)
-        self.stale: set[int] = desk.accounts.keys() - encoded.keys()
 
     def refresh(self, max_accounts: int) -> None:
         """Writes in the schema of the epoch in force, so that a replay gives an earlier release's very pages."""
@@ -48,12 +59,25 @@ class AccountEncoder:
         write = wanted.fast_body
         for _ in range(min(max_accounts, len(self.stale))):
             number = self.stale.pop()
-            self._encoded[number] = write(account_state(self._desk.accounts[number]))
+            account = self._desk.accounts[number]
+            body = self.encoded[number] = write(account_state(account))
+            if self.guide is not None:
+                self.guide.note(account, len(body), stop_out.present_bounds(self._desk, account))
 
     def frozen(self) -> dict[int, bytes]:
         """Every account as it is now, whatever is dealt afterwards."""
         self.refresh(len(self._desk.accounts))
-        return self._encoded.copy()
+        return self.encoded.copy()
+
+    def load(self, state: AccountState, body: bytes) -> None:
+        bounds = restore_account(self._desk, state)
+        self.encoded[state.number] = body
+        if self.guide is not None:
+            self.guide.note(self._desk.accounts[state.number], len(body), bounds)
+
+    def _load(self, number: int) -> None:
+        body = self.encoded[number]
+        self.load(self._format.fast_read(body, 0)[0], body)
 
 
 def account_state(account: Account) -> AccountState:
@@ -70,15 +94,20 @@ def market_states(desk: Desk) -> list[MarketState]:
     return [MarketState(**{name: getattr(market, name) for name in _MARKET_FIELDS}) for market in markets]
 
 
-def write_parts(head: CheckpointHead, accounts: dict[int, bytes]) -> list[CheckpointPart]:
-    """Also lists the pages in the head."""
+def write_parts(
+    head: CheckpointHead, accounts: dict[int, bytes], guide: Callable[[], CheckpointGuide] | None
+) -> list[CheckpointPart]:
+    """Also lists the pages in the head, which comes first."""
     packed = []
     for first_account, page in _pages(accounts, format_of(AccountPage, head.rules_version).header):
         head.page_starts.append(first_account)
         head.page_hashes.append(sha256(page).digest())
         packed.append(zlib.compress(page, 1))
+    pages = dict(enumerate([zlib.compress(encode(head), 1), *packed]))
+    if guide is not None and accounts:
+        pages[len(pages)] = zlib.compress(encode(guide()), 1)
     parts = []
-    for number, data in enumerate([zlib.compress(encode(head), 1), *packed]):
+    for number, data in pages.items():
         pieces = [data[start : start + PIECE_BYTES] for start in range(0, len(data), PIECE_BYTES)]
         parts += [
             CheckpointPart(head.shard, head.position, head.time, number, len(packed) + 1, piece, len(pieces), chunk)
@@ -113,24 +142,43 @@ def read_head(parts: Iterable[CheckpointPart]) -> CheckpointHead:
         raise CheckFailed(f"the checkpoint's head is damaged: {error}") from None
 
 
-def restore(desk: Desk, parts: list[CheckpointPart], only_account: int | None) -> AccountEncoder:
-    """Fills an empty desk. With `only_account`, only the head and that account's page are needed."""
-    head = read_head(parts)
+def restore(desk: Desk, parts: list[CheckpointPart], only_account: int | None, guided: bool = False) -> AccountEncoder:
+    """Fills an empty desk. With `only_account`, only the head and that account's page are needed.
+
+    If `guided`, and the parts have a guide, the accounts are left dormant.
+    """
+    head, pages = read_head(parts), _by_page(parts)
     desk.rules, desk.position, desk.seq, desk.now = rules_of(head.rules_version), head.position, head.seq, head.time
     desk.settings = Settings(head.settings, desk.rules)
     for state in head.markets:
         values = {name: getattr(state, name) for name in _MARKET_FIELDS}
         spec = desk.settings.symbols[state.symbol]
-        desk.markets[state.symbol] = Market(**values, spec=spec, ladders=desk.index.new_ladders())
+        desk.markets[state.symbol] = Market(**values, spec=spec, ladders=desk.index.new_ladders(state.symbol))
     desk.reroute()
-    encoded = {}
+    encoder, messages = AccountEncoder(desk, guided), _checked_pages(head, pages, only_account)
+    if encoder.guide is not None and (guide := _guide_of(head, pages)) is not None:
+        bodies, start = b"".join([page[_first_account_at(page) : -1] for page in messages]), 0
+        for number, size in encoder.guide.adopt(guide, encoder.dormant):
+            encoder.encoded[number] = bodies[start : (start := start + size)]
+        if start != len(bodies):
+            raise CheckFailed(f"the guide of the checkpoint at position {head.position} is not of its pages")
+        encoder.dormant.load_uncalm()
+        return encoder
     with desk.index.loading():
-        for message in _checked_pages(head, _by_page(parts), only_account):
+        for message in messages:
             for account, body in _accounts_in(message):
                 if only_account in (None, account.number):
-                    restore_account(desk, account)
-                    encoded[account.number] = body
-    return AccountEncoder(desk, encoded)
+                    encoder.load(account, body)
+    return encoder
+
+
+def _guide_of(head: CheckpointHead, pages: _Pages) -> CheckpointGuide | None:
+    """A checkpoint is whole without one."""
+    try:
+        guide = decode_as(CheckpointGuide, _page(pages, len(head.page_hashes) + 1))
+    except (BadInput, CheckFailed):
+        return None
+    return guide if guide.journal_hash == head.journal_hash else None
 
 
 def _checked_pages(head: CheckpointHead, pages: _Pages, only_account: int | None) -> Iterator[bytes]:
@@ -147,28 +195,40 @@ def _checked_pages(head: CheckpointHead, pages: _Pages, only_account: int | None
 def _accounts_in(page: bytes) -> Iterator[tuple[AccountState, bytes]]:
     """With each account's bytes, for the next checkpoint."""
     read = format_of(AccountState, format_in(page).version).fast_read
-    start = 1 + next(at for at in range(HEADER_BYTES, len(page)) if page[at] < 0x80)  # past the array's count
+    start = _first_account_at(page)
     while start < len(page) - 1:
         account, end = read(page, start)
         yield account, page[start:end]
         start = end
 
 
-def restore_account(desk: Desk, state: AccountState) -> None:
+def _first_account_at(page: bytes) -> int:
+    """Past the array's count."""
+    return 1 + next(at for at in range(HEADER_BYTES, len(page)) if page[at] < 0x80)
+
+
+def restore_account(desk: Desk, state: AccountState) -> Bounds:
     values = dict(zip(_ACCOUNT_FIELDS, _account_values(state), strict=True))
     account = desk.accounts[state.number] = Account(**values, group=desk.settings.groups[state.group])
     for position in state.positions:
         market = desk.markets[position.symbol]
-        position.symbol = market.symbol  # one string for a million positions
+        position.symbol, position.volume = market.symbol, _shared(position.volume)  # one for a million positions
         account.add_position(position, desk.pricing(market.symbol, account))
         desk.index.watch_position(account, market, position)
     for order in state.orders:
         market = desk.markets[order.symbol]
-        order.symbol = market.symbol
+        order.symbol, order.volume = market.symbol, _shared(order.volume)
         account.add_order(order)
         desk.index.watch_order(account, market, order)
     desk.index.watch_waiting(account)
-    stop_out.watch(desk, account, *exact_equity(account), account_margin(desk, account))
+    desk.index.watch_account(account, bounds := stop_out.present_bounds(desk, account))
+    account.has_dealt = False
+    return bounds
+
+
+@lru_cache(1024)
+def _shared(lots: int) -> int:
+    return lots
 
 
 def _by_page(parts: Iterable[CheckpointPart]) -> _Pages:

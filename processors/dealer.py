@@ -36,25 +36,27 @@ def split_at_epochs(batch: Batch) -> Iterator[Batch]:
 
 
 class Dealer:
-    def __init__(self, deployment: Deployment, shard_number: int, snapshots: bool = True) -> None:
+    """A `guided` one gives its checkpoints a guide, and starts from such a one with its accounts dormant."""
+
+    def __init__(self, deployment: Deployment, shard_number: int, snapshots: bool = True, guided: bool = False) -> None:
         self.deployment = deployment
         self.shard = Shard(shard_number)
         self.journal_hash = journal_start(deployment, shard_number)
         self.log_hash = LOG_START
         self._desk = self.shard.desk
         self._desk.snapshots = [] if snapshots else None
-        self._encoder = AccountEncoder(self._desk, {})
+        self._encoder = AccountEncoder(self._desk, guided)
         self._unshown: set[int] = set()
         self._in_turn: list[int] = []
 
     @classmethod
     def restore(
-        cls, parts: list[CheckpointPart], only_account: int | None = None, snapshots: bool = True
+        cls, parts: list[CheckpointPart], only_account: int | None = None, snapshots: bool = True, guided: bool = False
     ) -> tuple["Dealer", dict[str, int]]:
         """The dealer that wrote the checkpoint, and its cursor. Raises CheckFailed if a part is missing or damaged."""
         head = checkpoint.read_head(parts)
         dealer = cls(head.deployment, head.shard, snapshots)
-        dealer._encoder = checkpoint.restore(dealer._desk, parts, only_account)
+        dealer._encoder = checkpoint.restore(dealer._desk, parts, only_account, guided)
         dealer.shard.timetable.reschedule()
         dealer.journal_hash, dealer.log_hash = head.journal_hash, head.log_hash
         return dealer, head.cursor
@@ -75,8 +77,21 @@ class Dealer:
     def rules_version(self) -> int:
         return self._desk.rules_version
 
+    @property
+    def dormant_count(self) -> int:
+        return len(self._encoder.dormant.numbers)
+
+    @property
+    def account_count(self) -> int:
+        return len(self._desk.accounts) + self.dormant_count
+
+    def load_dormant(self, max_accounts: int) -> None:
+        self._encoder.dormant.load_some(max_accounts)
+
     def take(self, batch: Batch) -> Output:
         desk, rules_version = self._desk, self.rules_version
+        if self.dormant_count:
+            self._encoder.dormant.load_for(batch, self.shard.timetable.next_due_for_all())
         hashes = journal_hashes(self.journal_hash, batch)
         journal = Taken(desk.shard, desk.position + 1, self.journal_hash, batch, b"".join(hashes))
         records = self.shard.apply(batch)
@@ -118,7 +133,8 @@ class Dealer:
             page_hashes=[],
             page_starts=[],
         )
-        return partial(checkpoint.write_parts, head, self._encoder.frozen())
+        accounts, guide = self._encoder.frozen(), self._encoder.guide
+        return partial(checkpoint.write_parts, head, accounts, guide.frozen(self.journal_hash) if guide else None)
 
     def risk_snapshots(self, max_accounts: int) -> list[Snapshot]:
         """Values accounts that have changed since they were last shown, and then the others in turn.
@@ -140,6 +156,7 @@ class Dealer:
         while self._desk.accounts:
             self._desk.accounts.popitem()[1].holdings.clear()
         vars(self._desk).clear()
+        vars(self._encoder).clear()
 
     def _note_changes(self) -> None:
         self._encoder.stale |= self._desk.changed

@@ -28,7 +28,7 @@ from schemas.log import (
     TermsRecord,
 )
 from schemas.snapshots import Snapshot
-from schemas.state import AccountPage, AccountState, CheckpointHead, CheckpointPart
+from schemas.state import AccountPage, AccountState, CheckpointGuide, CheckpointHead, CheckpointPart
 
 INPUTS: dict[str, type[Input]] = {kind.TYPE: kind for kind in get_args(AnyInput)}
 
@@ -70,5 +70,5 @@ MESSAGES: dict[str, tuple[type, ...]] = {
     "snapshots": (Snapshot,),
     "dead-letters": (DeadLetter,),
     "journal": (Entry, Taken, Frame),
-    "checkpoints": (CheckpointPart, CheckpointHead, AccountPage, AccountState),
+    "checkpoints": (CheckpointPart, CheckpointHead, AccountPage, AccountState, CheckpointGuide),
 }

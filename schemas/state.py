@@ -172,6 +172,15 @@ class CheckpointHead:
 
 
 @dataclass(slots=True)
+class CheckpointGuide:
+    """Lets a shard deal before it has loaded its accounts. It is one page beyond `pages`, and only in Kafka."""
+
+    journal_hash: Hash  # That of its checkpoint's head.
+    symbols: list[str]  # The symbols that the lines name by their place here.
+    lines: bytes  # For each account in order: its size, and the prices and the time within which it is left alone.
+
+
+@dataclass(slots=True)
 class CheckpointPart:
     """A piece of a checkpoint, small enough for one Kafka message. Piece 0 of page 0 starts the head."""
 

@@ -6,6 +6,7 @@ The index may wake too many and never too few: whoever is woken is tested by the
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from heapq import heappop, heappush
 
 from processors.book.accounts import Account
@@ -20,6 +21,7 @@ from schemas.waiting import Waiting
 # The tickets to test, by account. The account's own is among them if a bound of its margin was reached.
 Woken = dict[int, set[int]]
 Bounds = dict[Ladder, int]
+Key = tuple[Ladder, int]
 
 ANY_BID = 0  # the key of a `bid_up` entry that every quote reaches
 
@@ -32,12 +34,12 @@ class Index:
 
     def __init__(self) -> None:
         self._ladders: list[Ladder] = []
-        self.expiries = self._new_ladder()
+        self.expiries = self._new_ladder("", 1)
         self._alarms: dict[int, set[int]] = {}  # accounts, by time
         self._alarm_times = [NEVER_US]
 
-    def new_ladders(self) -> Ladders:
-        return Ladders(self._new_ladder)
+    def new_ladders(self, symbol: str) -> Ladders:
+        return Ladders(partial(self._new_ladder, symbol))
 
     @contextmanager
     def loading(self) -> Iterator[None]:
@@ -101,33 +103,42 @@ class Index:
         order.stamp = (order.stamp + 1) & STAMP_MASK
         if order.expires:
             self.expiries.push(order.expires, order)
-        if account.terms(market).trade_mode == "halted":
-            return
-        if order.at_market:
-            market.ladders.bid_up.push(ANY_BID, order)
-        else:
-            direction = -order.sign if order.style == "limit" else order.sign
-            _watch_level(account, market, order, order.sign, direction, order.price, market.spec.fires_on_last)
+        for ladder, key in order_keys(account, market, order):
+            ladder.push(key, order)
 
     def watch_position(self, account: Account, market: Market, position: Position) -> None:
         position.stamp = (position.stamp + 1) & STAMP_MASK
-        spec, sign = account.terms(market), position.sign
-        if spec.trade_mode == "halted":
-            return
-        if position.closing:
-            market.ladders.bid_up.push(ANY_BID, position)
-        if position.sl:
-            _watch_level(account, market, position, -sign, -sign, position.sl, spec.fires_on_last)
-        if position.tp:
-            _watch_level(account, market, position, -sign, sign, position.tp, spec.fires_on_last)
-        if position.trailing:
-            start = sign * max(sign * position.price, sign * (position.sl or position.price))
-            level = start + sign * (position.trailing * spec.point + 1)
-            _watch_level(account, market, position, -sign, sign, level, on_last=False)
+        for ladder, key in position_keys(account, market, position):
+            ladder.push(key, position)
 
-    def _new_ladder(self) -> Ladder:
-        self._ladders.append(Ladder())
+    def _new_ladder(self, symbol: str, direction: int) -> Ladder:
+        self._ladders.append(Ladder(symbol, direction))
         return self._ladders[-1]
+
+
+def order_keys(account: Account, market: Market, order: Order) -> list[Key]:
+    if account.terms(market).trade_mode == "halted":
+        return []
+    if order.at_market:
+        return [(market.ladders.bid_up, ANY_BID)]
+    direction = -order.sign if order.style == "limit" else order.sign
+    return [_level_key(account, market, order.sign, direction, order.price, market.spec.fires_on_last)]
+
+
+def position_keys(account: Account, market: Market, position: Position) -> list[Key]:
+    spec, sign = account.terms(market), position.sign
+    if spec.trade_mode == "halted":
+        return []
+    keys = [(market.ladders.bid_up, ANY_BID)] if position.closing else []
+    if position.sl:
+        keys.append(_level_key(account, market, -sign, -sign, position.sl, spec.fires_on_last))
+    if position.tp:
+        keys.append(_level_key(account, market, -sign, sign, position.tp, spec.fires_on_last))
+    if position.trailing:
+        start = sign * max(sign * position.price, sign * (position.sl or position.price))
+        level = start + sign * (position.trailing * spec.point + 1)
+        keys.append(_level_key(account, market, -sign, sign, level, on_last=False))
+    return keys
 
 
 def first_due(waiting: Waiting) -> int:
@@ -135,16 +146,14 @@ def first_due(waiting: Waiting) -> int:
     return min([next_due(changes), *(request.valid_until + 1 for request in waiting.requests)])
 
 
-def _watch_level(
-    account: Account, market: Market, owner: Order | Position, sign: int, direction: int, level: int, on_last: bool
-) -> None:
+def _level_key(account: Account, market: Market, sign: int, direction: int, level: int, on_last: bool) -> Key:
     """`sign` is that of the deal which would follow, and `direction` the way that the price must move."""
     if on_last:
         ladder = market.ladders.last_up if direction > 0 else market.ladders.last_down
     else:
         ladder = market.ladders.by_move[sign][direction]
         level = account.terms(market).feed_level(level, sign, direction, account.markup)
-    ladder.push(direction * level, owner)
+    return ladder, direction * level
 
 
 def _by_account(tickets: list[int]) -> Woken:

@@ -24,9 +24,10 @@ class Ladder:
     or when the ladder has doubled. A stamp that comes round again costs one needless wake, and changes no result.
     """
 
-    __slots__ = ("_compact_at", "_entries", "_keys", "_rungs", "top")
+    __slots__ = ("_compact_at", "_entries", "_keys", "_rungs", "direction", "symbol", "top")
 
-    def __init__(self) -> None:
+    def __init__(self, symbol: str = "", direction: int = 1) -> None:
+        self.symbol, self.direction = symbol, direction
         self._keys: list[int] = []
         self._rungs: dict[int, list[Any]] = {}
         self._entries = 0

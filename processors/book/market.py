@@ -16,10 +16,10 @@ class Ladders:
 
     __slots__ = ("ask_down", "ask_up", "bid_down", "bid_up", "by_move", "last_down", "last_up")
 
-    def __init__(self, new_ladder: Callable[[], Ladder]) -> None:
-        self.bid_up, self.bid_down = new_ladder(), new_ladder()
-        self.ask_up, self.ask_down = new_ladder(), new_ladder()
-        self.last_up, self.last_down = new_ladder(), new_ladder()
+    def __init__(self, new_ladder: Callable[[int], Ladder]) -> None:
+        self.bid_up, self.bid_down = new_ladder(1), new_ladder(-1)
+        self.ask_up, self.ask_down = new_ladder(1), new_ladder(-1)
+        self.last_up, self.last_down = new_ladder(1), new_ladder(-1)
         # By the sign of the deal that is made at that price, and then the way that the price moves.
         self.by_move = {1: {1: self.ask_up, -1: self.ask_down}, -1: {1: self.bid_up, -1: self.bid_down}}
 

@@ -55,6 +55,9 @@ class Timetable:
         desk = self.desk
         return min(self._scheduled, desk.settings.next_due, desk.index.next_expiry(), desk.index.next_alarm())
 
+    def next_due_for_all(self) -> int:
+        return min(self._scheduled, self.desk.settings.next_due)
+
     def advance(self, time: int) -> None:
         desk = self.desk
         while (due := self.next_due()) <= time:

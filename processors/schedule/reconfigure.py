@@ -95,4 +95,4 @@ def _respecify_markets(desk: Desk, settings: Settings, symbols: set[str]) -> Non
         if name in desk.markets:
             desk.markets[name].respecify(settings.symbols[name], desk.now)
         else:
-            desk.markets[name] = Market(symbol=name, spec=settings.symbols[name], ladders=desk.index.new_ladders())
+            desk.markets[name] = Market(symbol=name, spec=settings.symbols[name], ladders=desk.index.new_ladders(name))

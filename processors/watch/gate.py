@@ -88,6 +88,7 @@ def _open(desk: Desk, market: Market) -> None:
     if market.accepted == 1:
         for account in desk.accounts_on(desk.reroute()):
             desk.index.wake_on_next_quote(account, market)
+            desk.changed.add(account.number)  # its calm was for the old route
 
 
 def _refuse(desk: Desk, symbol: str, reason: str, bid: int, ask: int) -> Market | None:

@@ -2,6 +2,7 @@
 
 from processors.book.accounts import Account
 from processors.book.desk import Desk
+from processors.book.index import Bounds
 from processors.book.records import reject_order
 from processors.book.refusals import Refusal
 from processors.fills import depth, execution
@@ -44,11 +45,20 @@ def check(desk: Desk, account: Account) -> tuple[int, int, int, int]:
 
 
 def watch(desk: Desk, account: Account, equity: int, converted: int, margin: int, doubt: int = 0) -> None:
+    desk.index.watch_account(account, _bounds(desk, account, equity, converted, margin, doubt))
+    account.has_dealt = False
+
+
+def present_bounds(desk: Desk, account: Account) -> Bounds:
+    """Between two inputs, when nothing is due."""
+    return _bounds(desk, account, *exact_equity(account), account_margin(desk, account), 0)
+
+
+def _bounds(desk: Desk, account: Account, equity: int, converted: int, margin: int, doubt: int) -> Bounds:
     bounds = account_bounds(desk, account, equity, converted, margin, doubt) if account.positions else {}
     if is_stopped_out(account, equity, margin):
         wake_when_closable(account, bounds)
-    desk.index.watch_account(account, bounds)
-    account.has_dealt = False
+    return bounds
 
 
 def _nothing_is_due(account: Account, least: int, most: int, margin: int) -> bool:

@@ -26,6 +26,7 @@ class Checkpointer:
         self._position, self._made_at = replica.checkpoint_position, time.monotonic()
         # Hashing and compressing a large book takes most of a second, and needs the interpreter for little of it.
         self._packer = ThreadPoolExecutor(1, "checkpoint")
+        self._prepared = 0  # accounts encoded for the next one
         self._packing: Future[list[Outgoing]] | None = None
 
     def work(self, seconds: float) -> bool:
@@ -35,19 +36,20 @@ class Checkpointer:
                 self._publisher.trickle(self._packing.result())
                 self._packing = None
             return False
-        enough_work = max(WORK_SECONDS, WORK_SECONDS_PER_ACCOUNT * len(self._dealer.shard.desk.accounts))
+        enough_work = max(WORK_SECONDS, WORK_SECONDS_PER_ACCOUNT * self._dealer.account_count)
         old = time.monotonic() - self._made_at >= self._longest_seconds
         if not (old or self.work_seconds >= enough_work):
             return False
         if self._dealer.position == self._position or self._publisher.trickling:
             return False
         behind = self._journal.end() > self._journal.cursor.offset
-        if behind and not old and self.work_seconds < 3 * enough_work:
+        if behind and self.work_seconds < 3 * enough_work:
             return True  # clients are waiting for the backlog, so it goes first
         deadline = time.perf_counter() + seconds
-        outrun = self.work_seconds > 5 * enough_work  # accounts change faster than they are encoded
-        while not (self._dealer.prepare_checkpoint(_TURN_ACCOUNTS) or outrun):
-            if time.perf_counter() > deadline:
+        while not self._dealer.prepare_checkpoint(_TURN_ACCOUNTS):
+            self._prepared += _TURN_ACCOUNTS
+            outrun = self._prepared > 2 * self._dealer.account_count  # they change faster than they are encoded
+            if time.perf_counter() > deadline and not outrun:
                 return True
         self._packing = self._packer.submit(self._frozen({}))
         return False
@@ -60,6 +62,6 @@ class Checkpointer:
         self._packer.shutdown(wait=False)
 
     def _frozen(self, notes: dict[str, int]) -> Callable[[], list[Outgoing]]:
-        pack, self._packing = self._dealer.freeze(self._journal.cursor.saved() | notes), None
+        pack, self._packing, self._prepared = self._dealer.freeze(self._journal.cursor.saved() | notes), None, 0
         self._position, self._made_at, self.work_seconds = self._dealer.position, time.monotonic(), 0
         return lambda: [("checkpoints", self._wire.reframe("checkpoints", encode(part))) for part in pack()]

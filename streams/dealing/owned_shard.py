@@ -54,7 +54,7 @@ class OwnedShard:
         self.dealer, self.journal = replica.dealer, replica.journal
         self.number = self.dealer.shard.desk.shard
         self._cluster, self._admin, self._publisher, self._wire = cluster, admin, publisher, Wire(cluster)
-        self._options = options
+        self._replica, self._options = replica, options
         self._checkpointer = Checkpointer(replica, publisher, self._wire, options.checkpoint_seconds)
         self._risk = RiskNews()
         self._report_due = self._risk_due = self._wait_seconds = 0.0
@@ -70,13 +70,16 @@ class OwnedShard:
             self._checkpointer.work_seconds += time.thread_time() - cpu_began
             metrics.STEP_SECONDS.labels(self.number).observe(spent)
             turn_seconds = spent / 2  # more frames may be waiting
-        self._wait_seconds = _TURN_SECONDS if self._checkpointer.work(turn_seconds) else _IDLE_SECONDS
+        elif self.dealer.dormant_count:
+            self._replica.load_dormant(_TURN_SECONDS)
+        working = self._checkpointer.work(turn_seconds)
+        self._wait_seconds = 0 if self.dealer.dormant_count else _TURN_SECONDS if working else _IDLE_SECONDS
         if (now := time.monotonic()) >= self._report_due:
             self._report_due = now + _REPORT_SECONDS
             self.journal.report()
         if now >= self._risk_due:
             self._risk_due = now + RISK_SECONDS
-            news = self._risk.among(self.dealer.risk_snapshots(RISK_ACCOUNTS), len(self.dealer.shard.desk.accounts))
+            news = self._risk.among(self.dealer.risk_snapshots(RISK_ACCOUNTS), self.dealer.account_count)
             if messages := self._snapshots(news):
                 self._publisher.publish(messages, urgent=False)
 
@@ -115,7 +118,8 @@ class OwnedShard:
         messages.append(("taken", reframe("taken", fast_encode(output.journal))))
         messages += self._snapshots(output.snapshots)
         if ended := not self._options.live and _ends_playback(batch):
-            messages += self._snapshots(self.dealer.risk_snapshots(len(self.dealer.shard.desk.accounts)))
+            self.dealer.load_dormant(self.dealer.dormant_count)
+            messages += self._snapshots(self.dealer.risk_snapshots(self.dealer.account_count))
         if output.new_epoch or ended:
             messages += self._checkpointer.whole({})  # in the same transaction, so that neither is ever without one
         self._publisher.publish(messages, urgent=bool(output.messages))

@@ -92,7 +92,7 @@ class Recovery:
             yield f"the store's checkpoint at position {position}", parts
 
     def _from(self, parts: list[CheckpointPart]) -> Replica:
-        dealer, saved = _restored(parts) if parts else (Dealer(self._deployment, self._shard), {})
+        dealer, saved = _restored(parts) if parts else (Dealer(self._deployment, self._shard, guided=True), {})
         if (dealer.deployment, dealer.shard.desk.shard) != (self._deployment, self._shard):
             raise CheckFailed(f"it is of shard {dealer.shard.desk.shard} of {named(dealer.deployment)}")
         cursor = Cursor(saved)
@@ -117,7 +117,7 @@ def _restored(parts: list[CheckpointPart]) -> tuple[Dealer, dict[str, int]]:
     """The collector is kept off the book for good: a pass over a large one would stop dealing for a second."""
     gc.disable()
     try:
-        return Dealer.restore(parts)
+        return Dealer.restore(parts, guided=True)
     finally:
         gc.freeze()
         gc.enable()

@@ -1,5 +1,6 @@
 """A shard that publishes nothing: it deals the journal as far as the owner has published, and compares hashes."""
 
+import gc
 import time
 from collections import deque
 from collections.abc import Callable
@@ -33,6 +34,7 @@ _READER = {
 }
 _POLL_SECONDS = 0.02
 _POLL_MESSAGES = 500
+_TURN_ACCOUNTS = 4
 
 
 class Differs(CheckFailed):
@@ -81,6 +83,13 @@ class Replica:
         if last_of_log is not None:
             self._record = expected_record(self._wire, LogRecord, last_of_log) or self._record
         self._compare_log()
+
+    def load_dormant(self, seconds: float) -> None:
+        """For about so long. The collector is kept off them, as it is off the rest of the book."""
+        deadline = time.perf_counter() + seconds
+        while self.dealer.dormant_count and time.perf_counter() < deadline:
+            self.dealer.load_dormant(_TURN_ACCOUNTS)
+        gc.freeze()
 
     def catch_up(self, admin: Admin) -> None:
         """With all that is committed now."""

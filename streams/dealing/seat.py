@@ -29,6 +29,7 @@ from streams.kafka.outages import OUTAGES
 Role = Literal["loading", "standby", "owner"]
 
 _CAUGHT_UP_SECONDS = 0.3
+_LOAD_SECONDS = 0.1
 _RETRY_SECONDS = 1
 _ALARM_RETRY_SECONDS = 10
 _SUCCESSOR_SECONDS = 2
@@ -120,6 +121,7 @@ class Seat(threading.Thread):
             recovery = Recovery(history, post.admin, post.deployment, self.number, post.options.open_store, self._pulse)
             replica = self.replica = stack.enter_context(closing(recovery.run()))
         publisher = self.publisher = stack.enter_context(closing(Publisher(post.cluster, self.number)))
+        self._load_while_others_deal(replica)
         self._catch_up(replica)
         member = stack.enter_context(closing(Membership(post.cluster, election(self.number), post.name, post.workers)))
         while not member.elected():
@@ -132,6 +134,12 @@ class Seat(threading.Thread):
         threading.Thread(target=replica.stop_following, daemon=True).start()
         self._deal(shard, member)
         self._hand_over(shard, member)
+
+    def _load_while_others_deal(self, replica: Replica) -> None:
+        """With nobody else to deal the shard, this dealer does so at once, and loads the rest between frames."""
+        while replica.dealer.dormant_count and self._post.has_other_owner(self.number):
+            replica.load_dormant(_LOAD_SECONDS)
+            self._pulse()
 
     def _catch_up(self, replica: Replica) -> None:
         """The owner goes on while a round runs, so only a short round ends near it."""

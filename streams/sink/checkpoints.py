@@ -27,7 +27,8 @@ class Checkpoints:
     def store(self, count: int) -> None:
         """The lane's first parts."""
         lane, known = self._lane, self._stored()
-        self._store.write_checkpoint([part for part in lane.records[:count] if part.position not in known])
+        pages = (part for part in lane.records[:count] if part.page < part.pages)  # a guide stays in Kafka
+        self._store.write_checkpoint([part for part in pages if part.position not in known])
         for part, message in zip(lane.records[:count], lane.messages, strict=False):
             if (part.page, part.piece) == (0, 0):
                 self._starts.setdefault(part.position, message.offset() or 0)

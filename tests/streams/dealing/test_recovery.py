@@ -85,6 +85,8 @@ def test_a_checkpoint_larger_than_any_kafka_message_comes_back_whole(journal):
     assert max(sizes) < 1_000_000 and sum(sizes) > MAX_MESSAGE_BYTES
     journal.expire("journal")
     with journal.owner() as shard:
+        assert shard.dealer.dormant_count == 1
+        shard.step()  # with no frame to deal, it loads
         assert len(shard.dealer.shard.snapshot(1).positions) == len(opens)
 
 

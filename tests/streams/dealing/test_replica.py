@@ -62,6 +62,7 @@ def test_a_standby_whose_book_has_gone_wrong_notices_and_publishes_nothing(journ
     journal.write(journal.frames)
     journal.deal(6)
     with journal.standby() as replica:
+        replica.load_dormant(60)
         for account in replica.dealer.shard.desk.accounts.values():
             account.balance += 10**7
         journal.deal(checkpoint=False)
@@ -86,6 +87,7 @@ def test_a_book_that_is_given_up_is_freed_without_the_collector(journal, monkeyp
     freed = []
     monkeypatch.setattr(Account, "__del__", lambda account: freed.append(account.number), raising=False)
     with journal.standby() as replica:
+        replica.load_dormant(60)
         accounts = replica.dealer.shard.desk.accounts
         holding = {number for number in accounts if accounts[number].positions}
     assert holding and holding <= set(freed)
