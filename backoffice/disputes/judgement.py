@@ -15,11 +15,11 @@ from backoffice.disputes.incidents.no_grounds import no_grounds
 from backoffice.disputes.incidents.present import Present
 from backoffice.disputes.quotes.hindsight import Hindsight
 from backoffice.disputes.quotes.spikes import overlapping
-from backoffice.disputes.remedy.earlier import is_same, record_since
+from backoffice.disputes.remedy.earlier import Earlier, is_same, record_since
 from backoffice.disputes.remedy.trial import Outcome, Trial, touches
 from backoffice.disputes.truth.policies import Settling
 from schemas.claim_inputs import OpenClaim, Remedy
-from schemas.claims import AuditAnswer, Criteria, DealersWord, Working
+from schemas.claims import AuditAnswer, Criteria, DealersWord, Incident, Working
 from schemas.errors import BadInput
 from schemas.log import OfferRecord, RejectedRecord
 from schemas.numbers import number_text
@@ -103,12 +103,13 @@ def _weigh(case: Case, error: Error, opened: int) -> Answer | None:
     record = record_since(present, min(each.start for each in error.incidents))
     if all(each.struck and not touches(record.log, each.start, each.end) for each in error.incidents):
         return None
-    settled = [(old, each.decision.claim) for each in record.earlier for old in each.remedied]
+    settled = [(old, each) for each in record.earlier for old in each.remedied]
     fresh = [each for each in error.incidents if not any(is_same(each, old) for old, _ in settled)]
     if not fresh or (first.lost and first not in fresh):
-        number = next(number for old, number in settled if is_same(first, old))
-        text = f"This was already settled under claim {number}, and an incident is remedied once."
-        return refused(present, claim, "CLAIM-BOOK", text, error) if case.overlaps(first.start, first.end) else None
+        earlier = next(each for old, each in settled if is_same(first, old))
+        text = f"This was already settled under claim {earlier.decision.claim}, and an incident is remedied once."
+        is_near = case.overlaps(first.start, first.end) and (error.is_named or _may_cover(case, first, earlier))
+        return refused(present, claim, "CLAIM-BOOK", text, error) if is_near else None
     settling = Settling(fresh, present.now, deadlines.remedy_due(present, claim, fresh[0].start))
     outcome = Trial(present, case.hindsight, record).outcome(settling)
     if first.lost and (why := _failure(outcome, next(each.id for each in record.log if each.seq == first.lost))):
@@ -120,6 +121,13 @@ def _weigh(case: Case, error: Error, opened: int) -> Answer | None:
     if late := deadlines.lateness(present, claim, time, opened):
         return refused(present, claim, "CLAIM-ADMIT", late, error)
     return upheld(present, claim, replace(error, incidents=fresh), outcome)
+
+
+def _may_cover(case: Case, incident: Incident, earlier: Earlier) -> bool:
+    """False if the claim names a trade that neither the incident nor its remedy had to do with."""
+    settling, symbols = earlier.settling, case.present.with_rates(case.symbols[:1], case.currencies)
+    remedied = (each for each in case.log if each.seq in settling.settles or each.position == settling.position)
+    return not case.is_named or any(map(case.concerns, remedied)) or not set(symbols).isdisjoint(incident.symbols)
 
 
 def _failure(outcome: Outcome, instruction_id: str | None) -> tuple[str, str] | None:
