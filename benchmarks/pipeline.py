@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from datetime import datetime
 from functools import partial
 from itertools import islice
+from unittest.mock import patch
 
 from benchmarks import books
 from benchmarks.books import STANDARD, Book
@@ -73,8 +74,11 @@ def other_shapes(setup: Setup) -> Iterator[Result]:
 @contextmanager
 def _servers() -> Iterator[tuple[str, LocalClickHouse]]:
     # The local broker is set to start quickly; a production one runs with the optimising compiler.
-    os.environ["_JAVA_OPTIONS"] = "-XX:TieredStopAtLevel=4 -Xms512m"
-    with local_kafka() as kafka, local_clickhouse() as clickhouse:
+    with (
+        patch.dict(os.environ, _JAVA_OPTIONS="-XX:TieredStopAtLevel=4 -Xms512m"),
+        local_kafka() as kafka,
+        local_clickhouse() as clickhouse,
+    ):
         yield kafka.bootstrap, clickhouse
 
 
