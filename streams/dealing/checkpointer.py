@@ -14,7 +14,10 @@ from streams.kafka.wire import Wire
 WORK_SECONDS = 2.0
 WORK_SECONDS_PER_ACCOUNT = 0.00005
 
-_TURN_ACCOUNTS = 8
+# Frames go first until so many times that work has been done. Then a checkpoint gets this share of their time.
+_OVERDUE_TIMES = 3
+_OVERDUE_SHARE = 0.2
+_IDLE_TURN_SECONDS = 0.001
 
 
 class Checkpointer:
@@ -26,11 +29,14 @@ class Checkpointer:
         self._position, self._made_at = replica.checkpoint_position, time.monotonic()
         # Hashing and compressing a large book takes most of a second, and needs the interpreter for little of it.
         self._packer = ThreadPoolExecutor(1, "checkpoint")
+        self._turn_seconds = 0.0  # negative while the last turn is owed for
         self._prepared = 0  # accounts encoded for the next one
         self._packing: Future[list[Outgoing]] | None = None
 
-    def work(self, seconds: float) -> bool:
-        """If one is due, encodes accounts for about so long, and makes it once none is left. True if more remains."""
+    def work(self, dealt_seconds: float) -> bool:
+        """After a frame that took so long, or none. Encodes some accounts if a checkpoint is due, and makes it once
+        none is left. True if more remains.
+        """
         if self._packing is not None:
             if self._packing.done():
                 self._publisher.trickle(self._packing.result())
@@ -42,15 +48,17 @@ class Checkpointer:
             return False
         if self._dealer.position == self._position or self._publisher.trickling:
             return False
-        behind = self._journal.end() > self._journal.cursor.offset
-        if behind and self.work_seconds < 3 * enough_work:
-            return True  # clients are waiting for the backlog, so it goes first
-        deadline = time.perf_counter() + seconds
-        while not self._dealer.prepare_checkpoint(_TURN_ACCOUNTS):
-            self._prepared += _TURN_ACCOUNTS
-            outrun = self._prepared > 2 * self._dealer.account_count  # they change faster than they are encoded
-            if time.perf_counter() > deadline and not outrun:
-                return True
+        if not dealt_seconds:
+            self._turn_seconds = _IDLE_TURN_SECONDS
+        elif self.work_seconds >= _OVERDUE_TIMES * enough_work:
+            self._turn_seconds += dealt_seconds * _OVERDUE_SHARE
+        deadline, ready = time.perf_counter() + self._turn_seconds, False
+        # Accounts may change faster than they are encoded, and then the rest must be done at once.
+        while not ready and (time.perf_counter() < deadline or self._prepared > 2 * self._dealer.account_count):
+            ready, self._prepared = self._dealer.prepare_checkpoint(1), self._prepared + 1
+        self._turn_seconds = min(deadline - time.perf_counter(), 0)
+        if not ready:
+            return True
         self._packing = self._packer.submit(self._frozen({}))
         return False
 

@@ -62,17 +62,16 @@ class OwnedShard:
     def step(self) -> None:
         """Deals the next frame, waiting a moment for one, and takes a short turn at the work between frames."""
         self._publisher.check()
-        turn_seconds = _TURN_SECONDS
+        spent = 0.0
         if (batch := self.journal.peek(self._wait_seconds)) is not None:
             began, cpu_began = time.perf_counter(), time.thread_time()
             self._deal(batch)
             spent = time.perf_counter() - began
             self._checkpointer.work_seconds += time.thread_time() - cpu_began
             metrics.STEP_SECONDS.labels(self.number).observe(spent)
-            turn_seconds = spent / 2  # more frames may be waiting
         elif self.dealer.dormant_count:
             self._replica.load_dormant(_TURN_SECONDS)
-        working = self._checkpointer.work(turn_seconds)
+        working = self._checkpointer.work(spent)
         self._wait_seconds = 0 if self.dealer.dormant_count else _TURN_SECONDS if working else _IDLE_SECONDS
         if (now := time.monotonic()) >= self._report_due:
             self._report_due = now + _REPORT_SECONDS
