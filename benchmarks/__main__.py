@@ -1,15 +1,13 @@
 """Runs the benchmarks and prints their table in Markdown."""
 
 import argparse
-import gc
 import os
 import platform
-import tempfile
-from importlib import import_module
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
-from benchmarks.result import Setup
-from streams.runtime.interpreter import tune_garbage_collector
+from benchmarks.result import print_rows
 
 ROWS = {
     "nautilus": "core.against_nautilus",
@@ -40,17 +38,13 @@ def main() -> None:
     args = parser.parse_args()
     if unknown := set(args.rows) - ROWS.keys():
         parser.error(f"no such row: {', '.join(sorted(unknown))}")
-    tune_garbage_collector()
     prices = "real" if args.ticks else "generated"
     print(f"{os.cpu_count()} cores, {platform.machine()}, CPython {platform.python_version()}, {prices} prices\n")
     print("| Benchmark | Measured | Target | Met |\n|---|---|---|---|", flush=True)
     for row in args.rows or ROWS:
-        module, function = ROWS[row].split(".")
-        with tempfile.TemporaryDirectory() as scratch:
-            measure = getattr(import_module(f"benchmarks.{module}"), function)
-            for result in measure(Setup(args.peers.absolute(), args.ticks, Path(scratch))):
-                print(result.row(), flush=True)
-        gc.collect()
+        # In a process of its own, so that no row pays for the heap and the threads that another has left.
+        with ProcessPoolExecutor(1, get_context("spawn")) as process:
+            process.submit(print_rows, ROWS[row], args.peers.absolute(), args.ticks).result()
 
 
 main()

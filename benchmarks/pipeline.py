@@ -149,10 +149,10 @@ def _failovers(live: Rig, book: Book, owner: Process) -> Generator[Result, None,
         return Result(title, f"{waits[100] / 1000:.2f} s", f"{target_seconds} s", waits[100] < 1000 * target_seconds)
 
     def replace() -> None:
-        owner.signal(signal.SIGKILL)
+        dealers[-1].signal(signal.SIGKILL)
         dealers.append(live.start("dealer"))
 
-    yield pause("A cold start after SIGKILL, with no standby", replace, 10)
+    yield pause("A cold start after SIGKILL, with no standby, straight after the backlog", replace, 10)
     for title, number, target_seconds in (
         (f"SIGKILL with a standby, and a session timeout of {SESSION_SECONDS} s", signal.SIGKILL, SESSION_SECONDS + 1),
         ("SIGTERM with a standby", signal.SIGTERM, 1),
@@ -160,6 +160,8 @@ def _failovers(live: Rig, book: Book, owner: Process) -> Generator[Result, None,
         dealers.append(live.start("dealer"))
         dealers[-1].await_text("is followed here")
         yield pause(title, partial(dealers[-2].signal, number), target_seconds)
+    percentiles_ms(live.cluster, _topics(live), live.market, book.accounts, RATE)
+    yield pause(f"A cold start after SIGKILL, with no standby, after {RATE} instructions/s", replace, 10)
     return dealers[-1]
 
 
