@@ -7,6 +7,7 @@ nothing new keeps its bytes, its hash and its readers. Schemas are loaded when f
 import json
 import re
 import struct
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property
 from io import BytesIO
@@ -46,9 +47,18 @@ class Format:
         self.kind = _BY_NAME[self.schema["name"]]
         self.plain_schema = parse_schema(without_logical_types(self.schema))
         self.header = MARKER + bytes.fromhex(fingerprint(to_parsing_canonical_form(self.plain_schema), "CRC-64-AVRO"))
-        self._classes = {kind.__name__: kind for kind in records_in(self.kind)}
-        self._to_avro: Any = ToAvro(self._classes, NAMESPACE).of(self.schema)
-        self._from_avro: Any = FromAvro(self._classes).of(self.schema)
+
+    @cached_property
+    def _classes(self) -> dict[str, type]:
+        return {kind.__name__: kind for kind in records_in(self.kind)}
+
+    @cached_property
+    def _to_avro(self) -> Any:
+        return ToAvro(self._classes, NAMESPACE).of(self.schema)
+
+    @cached_property
+    def _from_avro(self) -> Any:
+        return FromAvro(self._classes).of(self.schema)
 
     @cached_property
     def fast_body(self) -> Write:
@@ -133,7 +143,7 @@ def decode(data: bytes) -> Any:
 
 
 def fast_decode(data: bytes) -> Any:
-    """`decode` for the topics that only dealstream writes to. What the compiled reader cannot read goes to that."""
+    """`decode` for the topics and tables that only dealstream writes. It leaves the naming of a fault to that."""
     found = format_in(data)
     with suppress(LookupError, NameError, ValueError, OverflowError, struct.error):  # NameError: no such union member
         record, end = found.fast_read(data, HEADER_BYTES)
@@ -152,8 +162,8 @@ def format_in(data: bytes) -> Format:
     raise BadInput(f"not Avro single-object encoding: it starts with {data[:HEADER_BYTES].hex() or 'nothing'}")
 
 
-def decode_as(kind: type[T], data: bytes) -> T:
-    record = decode(data)
+def decode_as(kind: type[T], data: bytes, read: Callable[[bytes], Any] = decode) -> T:
+    record = read(data)
     if not isinstance(record, kind):
         raise BadInput(f"expected {kind.__name__}, found {type(record).__name__}")
     return record

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Protocol
 from infra.store.rows import CHECKPOINT_COLUMNS
 from infra.store.store import Store
 from processors.checkpoint import read_head
-from schemas.codec import decode_as
+from schemas.codec import decode_as, fast_decode
 from schemas.errors import BadInput
 from schemas.journal import Batch, Deployment
 from schemas.log import LogRecord
@@ -70,7 +70,8 @@ class StoredHistory:
 
     def records(self, account: int, since: int, until: int) -> list[LogRecord]:
         end = self.end(self.deployment.shard_of(account))
-        records = (decode_as(LogRecord, message) for message in self._store.read_account_log(account, since, until))
+        messages = self._store.read_account_log(account, since, until)
+        records = (decode_as(LogRecord, message, fast_decode) for message in messages)
         return [record for record in records if record.position <= end]
 
     def logs(self, shard: int, since: int) -> dict[int, list[LogRecord]]:
@@ -81,7 +82,7 @@ class StoredHistory:
             self._store.fetch(f"SELECT seq, avro FROM log_rows WHERE {where} ORDER BY seq")
         )
         for message in messages.values():
-            record = decode_as(LogRecord, message)
+            record = decode_as(LogRecord, message, fast_decode)
             logs[record.account or 0].append(record)
         return logs
 

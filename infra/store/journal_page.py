@@ -5,7 +5,7 @@ from typing import Any
 
 from infra.store.stretches import INPUT_TYPES, PLAIN_COLUMNS, STRETCH_INPUTS, STRETCH_TYPES, PlainQuote, Stretch
 from schemas.chains import entry_hash, quote_hash
-from schemas.codec import decode_as
+from schemas.codec import decode_as, fast_decode
 from schemas.errors import CheckFailed
 from schemas.journal import Batch, Entry
 
@@ -67,7 +67,7 @@ class JournalPage:
         quotes = [each for each in self.inputs if type(each) is tuple] if slots else self.inputs
         columns = [list(column) for column in zip(*quotes, strict=True)] or [[] for _ in PLAIN_COLUMNS]
         times, own_times, symbols, bids_e9, asks_e9 = columns
-        entries = [decode_as(Entry, self.inputs[slot]) for slot in slots]
+        entries = [decode_as(Entry, self.inputs[slot], fast_decode) for slot in slots]
         return Batch(times, own_times, symbols, bids_e9, asks_e9, entries, slots)
 
     def hashes(self, head: bytes) -> list[bytes]:
