@@ -145,7 +145,7 @@ def decode(data: bytes) -> Any:
 def fast_decode(data: bytes) -> Any:
     """`decode` for the topics and tables that only dealstream writes. It leaves the naming of a fault to that."""
     found = format_in(data)
-    with suppress(LookupError, NameError, ValueError, OverflowError, struct.error):  # NameError: no such union member
+    with suppress(LookupError, ValueError, OverflowError, struct.error):
         record, end = found.fast_read(data, HEADER_BYTES)
         if end == len(data):
             return record

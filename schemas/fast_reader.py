@@ -25,6 +25,8 @@ if bits > 127:
         at += 1
     bits += byte << shift
     at += 1
+    if shift > 56 and bits >> 64:
+        raise ValueError
 {0} = ~(bits >> 1) if bits & 1 else bits >> 1"""
 _SIZED = _LONG.replace("{0}", "size") + "\nif size < 0:\n    raise ValueError\n{0} = {1}\nat += size"
 _DECIMAL = "if data[at] == 16:\n    {0}, = unpack(data, at + 1)\n    at += 9\nelse:\n{1}"
@@ -50,7 +52,7 @@ class _Compiler:
                 f"if data[at] == {2 * index}:\n    at += 1\n{_indent(self.source(each, name))}"
                 for index, each in enumerate(schema)
             )
-            return "\nel".join(branches)
+            return "\nel".join(branches) + "\nelse:\n    raise ValueError"
         schema = self.named.get(schema, {"type": schema}) if isinstance(schema, str) else schema
         if "name" in schema and schema["name"] not in self.named:
             self.named[schema["name"]] = schema
@@ -73,8 +75,8 @@ class _Compiler:
             case "record":
                 return f"{name}, at = read_{schema['name']}(data, at)"
             case "fixed":
-                return f"{name} = data[at : (at := at + {schema['size']})]"
-        return {"null": f"{name} = None", "boolean": f"{name} = data[at] == 1\nat += 1"}[schema["type"]]
+                return f"{name} = data[at : (at := at + {schema['size']})]\nif at > len(data):\n    raise ValueError"
+        return {"null": f"{name} = None", "boolean": f"{name} = (False, True)[data[at]]\nat += 1"}[schema["type"]]
 
     def block(self, schema: dict[str, Any], name: str) -> str:
         """Our writers put all the items in one block."""
