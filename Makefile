@@ -8,9 +8,10 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/runtime
 	$(BIN)/dealstream demo
 
+# Each worker starts servers of its own, so a file's tests stay together, and there is no more than a worker to a core.
 test: .venv/dev
 	infra/install-test-servers.sh
-	$(BIN)/pytest -q -n 3 $(TESTS)
+	$(BIN)/pytest -q -n logical --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

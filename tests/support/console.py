@@ -7,6 +7,7 @@ import sys
 from contextlib import contextmanager
 
 PHONE = {"width": 375, "height": 740}
+PATIENCE_MS = 120_000  # a page waits its turn behind the other tests and their servers
 
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
@@ -38,11 +39,17 @@ def chromium():
 
 
 @contextmanager
+def blank_page(browser, **options):
+    with browser.new_context(**options) as context:
+        context.set_default_timeout(PATIENCE_MS)
+        yield context.new_page()
+
+
+@contextmanager
 def visit(browser, url, **options):
     """Fails on a script's error, on anything that the security policy blocks, and on a request to another site."""
     problems, site = [], "/".join(url.split("/")[:3]) + "/"
-    with browser.new_context(**options) as context:
-        page = context.new_page()
+    with blank_page(browser, **options) as page:
         page.on("pageerror", problems.append)
         page.on("console", lambda said: problems.extend([said.text] * ("Content Security" in said.text)))
         page.on("request", lambda request: problems.extend([request.url] * (not request.url.startswith(site))))

@@ -96,7 +96,10 @@ def open_transaction(cluster, name, value):
 def eventually(condition, seconds=90):
     """The condition's first true value."""
     deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.1)
-    return value
+    while True:
+        asked = time.monotonic()
+        if value := condition():
+            return value
+        assert asked < deadline, "it never happened"
+        # A dear condition must leave the cores to what it waits for.
+        time.sleep(min(max(0.1, time.monotonic() - asked), 2))

@@ -4,13 +4,13 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.clickhouse import new_database
-from tests.support.console import chromium
+from tests.support.console import PATIENCE_MS, chromium
 from tests.support.web import live_broker
 
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=PATIENCE_MS)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def broker(kafka, clickhouse_address, tmp_path_factory):
     """Two shards, a store and a web process. Tests share it, each with accounts of its own, and leave its prices."""
     with (

@@ -11,7 +11,7 @@ from schemas.inputs import DealerClose
 from streams.embedded.runner import append_operations
 from tests.support import log_figures as figures
 from tests.support.back_office import AT_RISK, HOSTILE, shared_run
-from tests.support.console import PHONE, console, fits, visit
+from tests.support.console import PHONE, blank_page, console, fits, visit
 from tests.support.stored_runs import first_day, flags, run_into, second_day
 
 
@@ -93,8 +93,7 @@ def test_a_claim_leads_to_its_evidence(browser, url):
 
 def test_it_refreshes_whoever_holds_the_folder_and_says_when_it_cannot(browser, tmp_path):
     run_into(location := (tmp_path / "store", None), tmp_path, first_day())
-    with browser.new_context() as context:
-        page = context.new_page()
+    with blank_page(browser) as page:
         long_lots = page.locator("#exposure tbody td:nth-last-child(4)")
         with console(*flags(location)) as url:
             page.goto(url)
